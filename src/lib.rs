@@ -1,0 +1,1 @@
+//! An online grammar-compressed self-index, and the log daemon built on it.
