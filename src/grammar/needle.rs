@@ -1,0 +1,37 @@
+//! A fixed string to search for.
+
+/// Bytes that must appear in a row, perhaps in either ASCII case. Never empty.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Needle {
+    /// In lower case if `ignore_case` is set.
+    bytes: Vec<u8>,
+    ignore_case: bool,
+}
+
+impl Needle {
+    pub fn new(bytes: &[u8]) -> Option<Needle> {
+        (!bytes.is_empty()).then(|| Needle { bytes: bytes.to_vec(), ignore_case: false })
+    }
+
+    pub fn ignoring_case(mut self) -> Needle {
+        self.bytes.make_ascii_lowercase();
+        self.ignore_case = self.bytes.iter().any(u8::is_ascii_lowercase);
+        self
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Whether `byte` may stand at `position`.
+    #[inline]
+    pub fn accepts(&self, position: usize, byte: u8) -> bool {
+        self.bytes[position] == if self.ignore_case { byte.to_ascii_lowercase() } else { byte }
+    }
+
+    /// The upper-case letter that may stand at `position` in place of the needle's own byte.
+    pub fn other_case(&self, position: usize) -> Option<u8> {
+        let byte = self.bytes[position];
+        (self.ignore_case && byte.is_ascii_lowercase()).then(|| byte.to_ascii_uppercase())
+    }
+}
