@@ -1,0 +1,112 @@
+//! The small steps that time formats are made of.
+
+/// The unread rest of a line. A step that fails consumes nothing.
+#[derive(Clone, Copy)]
+pub struct Cursor<'a>(pub &'a [u8]);
+
+impl<'a> Cursor<'a> {
+    /// The byte `ahead` of here, or NUL past the end.
+    #[inline]
+    pub fn peek(self, ahead: usize) -> u8 {
+        self.0.get(ahead).copied().unwrap_or(0)
+    }
+
+    #[inline]
+    pub fn eat(&mut self, byte: u8) -> bool {
+        self.one_of(&[byte]).is_some()
+    }
+
+    #[inline]
+    pub fn one_of<const N: usize>(&mut self, bytes: &[u8; N]) -> Option<u8> {
+        let (&first, rest) = self.0.split_first()?;
+        bytes.iter().find(|&&byte| byte == first)?;
+        self.0 = rest;
+        Some(first)
+    }
+
+    /// Exactly `N` digits, whatever follows them.
+    #[inline]
+    pub fn digits<const N: usize>(&mut self) -> Option<i32> {
+        let (digits, rest) = self.0.split_first_chunk::<N>()?;
+        let mut value = 0;
+        for digit in digits {
+            if !digit.is_ascii_digit() {
+                return None;
+            }
+            value = value * 10 + i32::from(digit - b'0');
+        }
+        self.0 = rest;
+        Some(value)
+    }
+
+    /// A day or an hour, which some formats write with one digit.
+    #[inline]
+    pub fn short_number(&mut self) -> Option<i32> {
+        self.digits::<2>().or_else(|| self.digits::<1>())
+    }
+
+    #[inline]
+    pub fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {
+        let (taken, rest) = self.0.split_at(self.0.iter().take_while(|byte| wanted(byte)).count());
+        self.0 = rest;
+        taken
+    }
+
+    /// The milliseconds of a fraction of a second, or 0 if there is none. Finer digits are dropped.
+    #[inline]
+    pub fn fraction(&mut self) -> i32 {
+        if !matches!(self.0, [b'.' | b',', b'0'..=b'9', ..]) {
+            return 0;
+        }
+        self.0 = &self.0[1..];
+        let millis = self
+            .digits::<3>()
+            .or_else(|| Some(self.digits::<2>()? * 10))
+            .or_else(|| Some(self.digits::<1>()? * 100));
+        self.take_while(u8::is_ascii_digit);
+        millis.unwrap_or(0)
+    }
+
+    /// An English month of three letters, from 1 to 12.
+    #[inline]
+    pub fn month(&mut self) -> Option<i32> {
+        let (name, rest) = self.0.split_first_chunk::<3>()?;
+        let month = match &name.map(|letter| letter | 0x20) {
+            b"jan" => 1,
+            b"feb" => 2,
+            b"mar" => 3,
+            b"apr" => 4,
+            b"may" => 5,
+            b"jun" => 6,
+            b"jul" => 7,
+            b"aug" => 8,
+            b"sep" => 9,
+            b"oct" => 10,
+            b"nov" => 11,
+            b"dec" => 12,
+            _ => return None,
+        };
+        self.0 = rest;
+        Some(month)
+    }
+
+    /// Skips `Mon ` or `Mon, `.
+    #[inline]
+    pub fn skip_weekday(&mut self) {
+        if let Some((name, [b' ', rest @ ..] | [b',', b' ', rest @ ..])) =
+            self.0.split_first_chunk()
+            && matches!(name, b"Mon" | b"Tue" | b"Wed" | b"Thu" | b"Fri" | b"Sat" | b"Sun")
+        {
+            self.0 = rest;
+        }
+    }
+
+    /// Runs several steps as one: if any fails, nothing is consumed.
+    #[inline]
+    pub fn attempt<T>(&mut self, steps: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let mut ahead = *self;
+        let value = steps(&mut ahead)?;
+        *self = ahead;
+        Some(value)
+    }
+}

@@ -1,0 +1,168 @@
+//! The time field of a JSON line, found without parsing the rest.
+//!
+//! The line is classified 64 bytes at a time into bit masks, as simdjson does, so that only the
+//! brackets and colons outside strings are ever visited. A line that is cut short or is not quite
+//! JSON gives the best field before the damage.
+
+use memchr::memrchr;
+use wide::u8x16;
+
+use super::stamp::{self, Stamp};
+
+const BLOCK: usize = 64;
+
+/// No key that [`role`] knows is longer.
+const LONGEST_KEY: usize = 24;
+
+/// What a field's time means. A line's time is its first field of the best role.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Role {
+    /// When the line was logged.
+    Logged,
+    /// When the work that the line reports ended.
+    Ended,
+    /// When it began.
+    Began,
+    /// The line's time at the top level, but some other object's further in.
+    Vague,
+}
+
+pub fn find(line: &[u8]) -> Option<Stamp> {
+    docker(line).or_else(|| best_field(line))
+}
+
+/// Docker's json-file puts the time last, where it is found without reading the message.
+fn docker(line: &[u8]) -> Option<Stamp> {
+    let fields = line.strip_prefix(br#"{"log":"#)?.trim_ascii_end().strip_suffix(br#""}"#)?;
+    let (before, value) = fields.split_at(memrchr(b'"', fields)?);
+    before.ends_with(br#","time":"#).then(|| stamp::field_value(value))?
+}
+
+fn best_field(line: &[u8]) -> Option<Stamp> {
+    let (blocks, tail) = line.as_chunks::<BLOCK>();
+    let mut last = [b' '; BLOCK];
+    last[..tail.len()].copy_from_slice(tail);
+
+    let mut scanner = Scanner::default();
+    let mut depth = 0_isize;
+    let mut best: Option<((bool, Role), Stamp)> = None;
+    for (index, block) in blocks.iter().chain([&last]).enumerate() {
+        let mut marks = scanner.marks(block);
+        while marks != 0 {
+            let at = index * BLOCK + marks.trailing_zeros() as usize;
+            marks &= marks - 1;
+            if line[at] != b':' {
+                depth += if line[at] == b'{' { 1 } else { -1 };
+                continue;
+            }
+            let Some(role) = role(&line[..at]) else {
+                continue;
+            };
+            let rank = (depth > 1, role);
+            if rank == (true, Role::Vague) || best.is_some_and(|(held, _)| held <= rank) {
+                continue;
+            }
+            if let Some(stamp) = stamp::field_value(line[at + 1..].trim_ascii_start()) {
+                if rank == (false, Role::Logged) {
+                    return Some(stamp);
+                }
+                best = Some((rank, stamp));
+            }
+        }
+    }
+    best.map(|(_, stamp)| stamp)
+}
+
+/// The role of the key at the end of `text`, whatever its case and separators.
+#[inline]
+fn role(text: &[u8]) -> Option<Role> {
+    let text = text.trim_ascii_end().strip_suffix(b"\"")?;
+    // Nearly all keys are turned away by their last letters.
+    let plausible = text.last_chunk::<4>().is_none_or(|ending| {
+        let ending = (u32::from_ne_bytes(*ending) | 0x2020_2020).to_ne_bytes();
+        matches!(
+            &ending,
+            b"time"
+                | b"tamp"
+                | b"date"
+                | b"ocal"
+                | b"8601"
+                | b"llis"
+                | b"cond"
+                | b"nano"
+                | b"ated"
+                | b"tutc"
+                | [_, b'"', b't', b's']
+                | [_, _, b'"' | b'`', b't']
+                | [_, _, b'a', b't']
+        )
+    });
+    plausible.then(|| role_by_name(text))?
+}
+
+fn role_by_name(text: &[u8]) -> Option<Role> {
+    let mut name = [0; LONGEST_KEY];
+    let mut start = LONGEST_KEY;
+    for byte in text.iter().rev().take_while(|&&byte| byte != b'"') {
+        if !matches!(byte, b' ' | b'_' | b'-' | b'@' | b'$') {
+            start = start.checked_sub(1)?;
+            name[start] = byte.to_ascii_lowercase();
+        }
+    }
+    match &name[start..] {
+        b"time" | b"timestamp" | b"ts" | b"t" | b"datetime" | b"asctime" | b"eventtime"
+        | b"logtime" | b"timelocal" | b"timeiso8601" | b"timemillis" | b"epochsecond"
+        | b"timeunixnano" | b"realtimetimestamp" | b"stagetimestamp" => Some(Role::Logged),
+        // MongoDB's {"t":{"$date":...}}.
+        b"date" if text.ends_with(b"$date") => Some(Role::Logged),
+        b"finishtime" | b"completiontime" => Some(Role::Ended),
+        b"launchtime" | b"submissiontime" => Some(Role::Began),
+        b"date" | b"created" | b"createdat" | b"starttime" | b"startutc" => Some(Role::Vague),
+        _ => None,
+    }
+}
+
+/// What one block tells the next.
+#[derive(Default)]
+struct Scanner {
+    /// All ones if the last block ended inside a string.
+    in_string: u64,
+    /// One if the last block ended with a backslash that escapes the next byte.
+    escaped: u64,
+}
+
+impl Scanner {
+    /// A bit for each brace and colon outside strings.
+    #[inline]
+    fn marks(&mut self, block: &[u8; BLOCK]) -> u64 {
+        let (mut quotes, mut backslashes, mut marks) = (0, 0, 0);
+        for (index, lane) in block.as_chunks::<16>().0.iter().enumerate() {
+            let equal = |byte| u8x16::from_array(*lane).simd_eq(u8x16::splat(byte));
+            let bits = |found: u8x16| u64::from(found.to_bitmask()) << (index * 16);
+            quotes |= bits(equal(b'"'));
+            backslashes |= bits(equal(b'\\'));
+            marks |= bits(equal(b':') | equal(b'{') | equal(b'}'));
+        }
+        // A running XOR of the quotes is one from each opening quote up to its closing quote.
+        let mut in_string = quotes & !self.escaped_bytes(backslashes);
+        for shift in [1, 2, 4, 8, 16, 32] {
+            in_string ^= in_string << shift;
+        }
+        in_string ^= self.in_string;
+        self.in_string = (in_string >> (BLOCK - 1)).wrapping_neg();
+        marks & !in_string
+    }
+
+    #[inline]
+    fn escaped_bytes(&mut self, mut backslashes: u64) -> u64 {
+        let mut escaped = std::mem::take(&mut self.escaped);
+        backslashes &= !escaped;
+        while backslashes != 0 {
+            let first = backslashes & backslashes.wrapping_neg();
+            escaped |= first << 1;
+            self.escaped = first >> (BLOCK - 1);
+            backslashes &= !(first | first << 1);
+        }
+        escaped
+    }
+}

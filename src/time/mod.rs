@@ -1,0 +1,65 @@
+//! Times: those written in log lines, and those typed after `--since` and `--until`.
+//!
+//! The store records each block's time range with [`Clock::read`], and queries read the same lines
+//! again later. A change to what a line reads as therefore hides lines of existing stores from
+//! `--since` and `--until`: treat it as a change of the format.
+
+mod argument;
+mod clock;
+mod cursor;
+mod json;
+mod plain;
+mod stamp;
+#[cfg(test)]
+mod tests;
+mod zone;
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+pub use argument::{Error, parse_argument};
+pub use clock::Clock;
+pub use zone::local_zone_name;
+
+/// An instant, in milliseconds since the Unix epoch.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[serde(transparent)]
+pub struct Millis(pub i64);
+
+impl Millis {
+    /// The system clock's time.
+    pub fn now() -> Millis {
+        SystemTime::now().into()
+    }
+
+    /// The same instant, or the nearest one that jiff can represent.
+    pub fn to_timestamp(self) -> Timestamp {
+        let nearest = if self.0 < 0 { Timestamp::MIN } else { Timestamp::MAX };
+        Timestamp::from_millisecond(self.0).unwrap_or(nearest)
+    }
+}
+
+impl From<SystemTime> for Millis {
+    fn from(time: SystemTime) -> Millis {
+        Millis(match time.duration_since(UNIX_EPOCH) {
+            Ok(after) => i64::try_from(after.as_millis()).unwrap_or(i64::MAX),
+            Err(before) => i64::try_from(before.duration().as_millis()).map_or(i64::MIN, |n| -n),
+        })
+    }
+}
+
+impl From<Timestamp> for Millis {
+    fn from(time: Timestamp) -> Millis {
+        Millis(time.as_millisecond())
+    }
+}
+
+impl From<Millis> for Timestamp {
+    fn from(time: Millis) -> Timestamp {
+        time.to_timestamp()
+    }
+}
