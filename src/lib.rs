@@ -1,4 +1,5 @@
 //! An online grammar-compressed self-index, and the log daemon built on it.
 
+mod config;
 mod grammar;
 mod time;

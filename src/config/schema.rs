@@ -1,0 +1,237 @@
+//! The keys of the config file and the values that each accepts.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use encoding_rs::Encoding;
+use jiff::fmt::temporal::DateTimeParser;
+use jiff::tz::TimeZone;
+use toml::de::DeTable;
+
+use super::paths::Base;
+use super::table::{Entry, Problem, Result, entries};
+use super::units::{GIB, HOUR, KIB, YEAR, duration, interval, size};
+use super::{Config, Format, Index, Layout, Limits, Retention, Source, text};
+
+/// `sun_path` has 108 bytes, one of them for the NUL.
+const MAX_SOCKET_PATH: usize = 107;
+
+// The ranges are far wider than real use. They catch a zero, a forgotten unit or a wrong one, and
+// keep sums of times and sizes from overflowing.
+const CHECKPOINT_INTERVAL: RangeInclusive<Duration> =
+    Duration::from_millis(1)..=HOUR.saturating_mul(24);
+const TIMEOUT: RangeInclusive<Duration> = Duration::from_millis(1)..=YEAR;
+const MAX_AGE: RangeInclusive<Duration> = Duration::from_secs(1)..=YEAR.saturating_mul(100);
+const SEGMENT_SIZE: RangeInclusive<u64> = KIB..=64 * GIB;
+const MAX_SIZE: RangeInclusive<u64> = KIB..=GIB * GIB;
+const MAX_LINE_SIZE: RangeInclusive<u64> = 64..=GIB;
+const MAX_CONNECTIONS: RangeInclusive<usize> = 1..=65_536;
+
+/// A table, as messages describe it.
+struct Section {
+    place: &'static str,
+    keys: &'static [&'static str],
+}
+
+const TOP: Section = Section {
+    place: "before the first table",
+    keys: &[
+        "data_dir",
+        "socket",
+        "socket_group",
+        "checkpoint_interval",
+        "[index]",
+        "[retention]",
+        "[limits]",
+        "[[source]]",
+    ],
+};
+const INDEX: Section = Section { place: "in [index]", keys: &["layout", "segment_size"] };
+const RETENTION: Section = Section { place: "in [retention]", keys: &["max_size", "max_age"] };
+const LIMITS: Section = Section {
+    place: "in [limits]",
+    keys: &["max_connections", "idle_timeout", "stall_timeout", "query_timeout"],
+};
+const SOURCE: Section = Section {
+    place: "in [[source]]",
+    keys: &["paths", "exclude", "encoding", "format", "strip_ansi", "timezone", "max_line_size"],
+};
+
+impl Section {
+    fn unknown(&self, entry: Entry) -> Problem {
+        let key = entry.key;
+        let home =
+            [TOP, INDEX, RETENTION, LIMITS, SOURCE].into_iter().find(|s| s.keys.contains(&key));
+        let remedy = home.map(|home| format!(" (it belongs {})", home.place)).unwrap_or_default();
+        let accepted = self.keys.join(", ");
+        entry.problem(format!("unknown key {key:?}{remedy}; accepted here: {accepted}"))
+    }
+}
+
+pub fn parse(text: &str, base: &Base) -> Result<Config> {
+    let document = DeTable::parse(text).map_err(|error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        let duplicate_key = error.message().contains("duplicate key");
+        let hint = text::syntax_hint(text, offset, duplicate_key).map(|hint| format!("; {hint}"));
+        let message = format!("not valid TOML: {}{}", error.message(), hint.unwrap_or_default());
+        Problem { offset, message }
+    })?;
+    let mut config = Config::default();
+    for entry in entries(document.get_ref()) {
+        match entry.key {
+            "data_dir" => config.data_dir = path(entry, |path| base.path(path))?,
+            "socket" => config.socket = socket(entry, base)?,
+            "socket_group" => config.socket_group = Some(group(entry)?),
+            "checkpoint_interval" => {
+                config.checkpoint_interval = interval(entry, CHECKPOINT_INTERVAL)?
+            }
+            "index" => config.index = index(entry)?,
+            "retention" => config.retention = retention(entry)?,
+            "limits" => config.limits = limits(entry)?,
+            "source" => config.sources = sources(entry, base)?,
+            _ => return Err(TOP.unknown(entry)),
+        }
+    }
+    Ok(config)
+}
+
+fn index(table: Entry) -> Result<Index> {
+    let mut index = Index::default();
+    for entry in table.table("[index]")? {
+        match entry.key {
+            "layout" => {
+                index.layout =
+                    entry.choice(&[("flat", Layout::Flat), ("succinct", Layout::Succinct)])?
+            }
+            "segment_size" => index.segment_size = size(entry, SEGMENT_SIZE)?,
+            _ => return Err(INDEX.unknown(entry)),
+        }
+    }
+    Ok(index)
+}
+
+fn retention(table: Entry) -> Result<Retention> {
+    let mut retention = Retention::default();
+    for entry in table.table("[retention]")? {
+        match entry.key {
+            "max_size" => retention.max_size = Some(size(entry, MAX_SIZE)?),
+            "max_age" => retention.max_age = Some(duration(entry, MAX_AGE)?),
+            _ => return Err(RETENTION.unknown(entry)),
+        }
+    }
+    Ok(retention)
+}
+
+fn limits(table: Entry) -> Result<Limits> {
+    let mut limits = Limits::default();
+    for entry in table.table("[limits]")? {
+        match entry.key {
+            "max_connections" => limits.max_connections = count(entry, MAX_CONNECTIONS)?,
+            "idle_timeout" => limits.idle_timeout = interval(entry, TIMEOUT)?,
+            "stall_timeout" => limits.stall_timeout = interval(entry, TIMEOUT)?,
+            "query_timeout" => limits.query_timeout = interval(entry, TIMEOUT)?,
+            _ => return Err(LIMITS.unknown(entry)),
+        }
+    }
+    Ok(limits)
+}
+
+fn sources(list: Entry, base: &Base) -> Result<Vec<Source>> {
+    let tables = list.items().ok_or_else(|| {
+        list.problem("start every source with [[source]], in double brackets".to_owned())
+    })?;
+    tables.into_iter().map(|table| source(table, base)).collect()
+}
+
+fn source(table: Entry, base: &Base) -> Result<Source> {
+    const FORMATS: [(&str, Format); 3] =
+        [("plain", Format::Plain), ("docker", Format::Docker), ("cri", Format::Cri)];
+    let mut source = Source::new(Vec::new());
+    for entry in table.table("[[source]]")? {
+        match entry.key {
+            "paths" => source.paths = globs(entry, |glob| base.glob(glob))?,
+            "exclude" => source.exclude = globs(entry, |glob| base.exclusion(glob))?,
+            "encoding" => source.encoding = encoding(entry)?,
+            "format" => source.format = entry.choice(&FORMATS)?,
+            "strip_ansi" => {
+                source.strip_ansi = entry.read("true or false", |text| text.parse().ok())?
+            }
+            "timezone" => source.timezone = timezone(entry)?,
+            "max_line_size" => source.max_line_size = size(entry, MAX_LINE_SIZE)? as usize,
+            _ => return Err(SOURCE.unknown(entry)),
+        }
+    }
+    if source.paths.is_empty() {
+        let message = "this source has no paths; add a line like paths = [\"/var/log/app/*.log\"]";
+        return Err(table.problem(message.to_owned()));
+    }
+    Ok(source)
+}
+
+type Resolved = std::result::Result<PathBuf, String>;
+
+fn path(entry: Entry, resolve: impl Fn(&Path) -> Resolved) -> Result<PathBuf> {
+    let text = entry.string().ok_or_else(|| entry.refuse("use a path in quotes"))?;
+    // Taken as written, " /var/log/*" would be a relative path that silently matches nothing.
+    if text.trim() != text {
+        return Err(entry.refuse("remove the white space around the path"));
+    }
+    resolve(Path::new(text)).map_err(|reason| entry.refuse(reason))
+}
+
+/// A list of globs, or one alone.
+fn globs(entry: Entry, resolve: impl Fn(&Path) -> Resolved) -> Result<Vec<PathBuf>> {
+    let items = entry.items().unwrap_or_else(|| vec![entry]);
+    items.into_iter().map(|item| path(item, &resolve)).collect()
+}
+
+fn socket(entry: Entry, base: &Base) -> Result<PathBuf> {
+    let socket = path(entry, |path| base.path(path))?;
+    match socket.as_os_str().len() {
+        ..=MAX_SOCKET_PATH => Ok(socket),
+        length => Err(entry.refuse(format!(
+            "its full path has {length} bytes and a socket's holds {MAX_SOCKET_PATH}; use a shorter one"
+        ))),
+    }
+}
+
+fn group(entry: Entry) -> Result<String> {
+    entry.read("a group's name or number, such as \"adm\"", |name| {
+        let plausible = !name.is_empty() && !name.contains(|c: char| c == ':' || c.is_control());
+        plausible.then(|| name.to_owned())
+    })
+}
+
+fn count(entry: Entry, range: RangeInclusive<usize>) -> Result<usize> {
+    let accepted = format!("a whole number from {} to {}", range.start(), range.end());
+    entry.read(&accepted, |text| text.parse().ok().filter(|count| range.contains(count)))
+}
+
+fn encoding(entry: Entry) -> Result<String> {
+    let accepted = "\"auto\" or a WHATWG encoding label, such as \"utf-8\", \"utf-16le\", \
+                    \"latin1\", \"windows-1251\" or \"shift_jis\"";
+    entry.read(accepted, |label| {
+        let label = label.to_ascii_lowercase();
+        let known =
+            label == "auto" || Encoding::for_label_no_replacement(label.as_bytes()).is_some();
+        known.then_some(label)
+    })
+}
+
+/// POSIX rules are refused: in them `UTC+2` lies west of Greenwich, which nobody here would mean.
+fn timezone(entry: Entry) -> Result<Option<String>> {
+    let accepted =
+        "\"local\", \"UTC\", an IANA name such as \"Europe/Paris\" or an offset such as \"+02:00\"";
+    entry.read(accepted, |name| {
+        if name.eq_ignore_ascii_case("local") {
+            return Some(None);
+        }
+        let known = if name.starts_with(['+', '-']) {
+            DateTimeParser::new().parse_time_zone(name).is_ok()
+        } else {
+            TimeZone::get(name).is_ok()
+        };
+        known.then(|| Some(name.to_owned()))
+    })
+}
