@@ -11,6 +11,7 @@ mod flat;
 mod line;
 mod needle;
 mod scan;
+mod succinct;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
@@ -24,6 +25,7 @@ pub use flat::Flat;
 pub use line::LineParser;
 pub use needle::Needle;
 pub use scan::{Scanner, Summary};
+pub use succinct::Succinct;
 pub use tokens::{is_token_byte, starts_token};
 
 /// A byte (below 256) or a rule (from 256 up). A rule's number means something only to the

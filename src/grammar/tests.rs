@@ -55,6 +55,11 @@ fn flat_search_equals_a_naive_scan() {
 }
 
 #[test]
+fn succinct_search_equals_a_naive_scan() {
+    search_equals_a_naive_scan::<Succinct>();
+}
+
+#[test]
 fn a_climb_stops_at_its_budget() {
     let text = text(testing::Kind::Random, 20_000, &mut Rng::with_seed(1));
     let (mut grammar, mut parser) = (Flat::default(), LineParser::default());
