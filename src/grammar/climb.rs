@@ -16,8 +16,8 @@ pub struct Place {
 
 impl Place {
     /// Whether the symbol contains the whole pattern.
-    pub fn covers(&self, needle: &Needle) -> bool {
-        self.start == 0 && self.end == needle.bytes().len()
+    pub fn covers(&self, pattern: &impl Pattern) -> bool {
+        self.start == 0 && self.end == pattern.length()
     }
 }
 
@@ -48,6 +48,48 @@ impl Budget {
     }
 }
 
+/// How a symbol compares with a pattern at one position.
+pub enum Fit {
+    /// It spells this many bytes of the pattern.
+    Agrees(usize),
+    Differs,
+    /// It is a rule, and its children must be compared.
+    Undecided,
+}
+
+/// What a climb compares siblings with.
+pub trait Pattern {
+    fn length(&self) -> usize;
+
+    /// How `symbol` compares with what follows the first `end` bytes, which are not all.
+    fn fit_after(&self, symbol: Symbol, end: usize) -> Fit;
+
+    /// How `symbol` compares with the end of the first `start` bytes, which are not none.
+    fn fit_before(&self, symbol: Symbol, start: usize) -> Fit;
+}
+
+/// Byte by byte, which assumes nothing of how the text was parsed or which rules were kept.
+impl Pattern for Needle {
+    #[inline]
+    fn length(&self) -> usize {
+        self.bytes().len()
+    }
+
+    #[inline]
+    fn fit_after(&self, symbol: Symbol, end: usize) -> Fit {
+        match symbol.as_byte() {
+            Some(byte) if self.accepts(end, byte) => Fit::Agrees(1),
+            Some(_) => Fit::Differs,
+            None => Fit::Undecided,
+        }
+    }
+
+    #[inline]
+    fn fit_before(&self, symbol: Symbol, start: usize) -> Fit {
+        self.fit_after(symbol, start - 1)
+    }
+}
+
 /// Visits `core` and each ancestor that agrees with the pattern, dropping a branch at its first
 /// difference. The climb goes on from a place only if `visit` returns true.
 pub fn next_core(
@@ -57,21 +99,33 @@ pub fn next_core(
     budget: &mut Budget,
     mut visit: impl FnMut(Place) -> bool,
 ) -> Result<(), Exhausted> {
-    let mut pending: Vec<Place> = core.places().collect();
-    while let Some(place) = pending.pop() {
-        if !visit(place) {
+    climb(grammar, needle, core, budget, |place, _| visit(place))
+}
+
+/// As [`next_core`]. `visit` also gets the position in the pattern at which the place's children
+/// meet, which is 0 for the core.
+fn climb(
+    grammar: &impl Grammar,
+    pattern: &impl Pattern,
+    core: &Core,
+    budget: &mut Budget,
+    mut visit: impl FnMut(Place, usize) -> bool,
+) -> Result<(), Exhausted> {
+    let mut pending: Vec<(Place, usize)> = core.places().map(|place| (place, 0)).collect();
+    while let Some((place, split)) = pending.pop() {
+        if !visit(place, split) {
             continue;
         }
         for used in grammar.uses(place.symbol) {
             let mut parent = Place { symbol: used.parent, ..place };
-            let mut context = Context { grammar, needle, steps: 1 };
-            let agrees = match used.side {
-                Side::Left => context.extend_right(used.sibling, &mut parent.end),
-                Side::Right => context.extend_left(used.sibling, &mut parent.start),
+            let mut context = Context { grammar, pattern, steps: 1 };
+            let (agrees, split) = match used.side {
+                Side::Left => (context.extend_right(used.sibling, &mut parent.end), place.end),
+                Side::Right => (context.extend_left(used.sibling, &mut parent.start), place.start),
             };
             budget.spend(context.steps)?;
             if agrees {
-                pending.push(parent);
+                pending.push((parent, split));
             }
         }
     }
@@ -79,37 +133,47 @@ pub fn next_core(
 }
 
 /// Compares a sibling with the rest of the pattern, from the near end.
-struct Context<'a, G> {
+struct Context<'a, G, P> {
     grammar: &'a G,
-    needle: &'a Needle,
+    pattern: &'a P,
     steps: u64,
 }
 
-impl<G: Grammar> Context<'_, G> {
+impl<G: Grammar, P: Pattern> Context<'_, G, P> {
     fn extend_right(&mut self, symbol: Symbol, end: &mut usize) -> bool {
-        if *end == self.needle.bytes().len() {
+        if *end == self.pattern.length() {
             return true;
         }
-        if let Some(byte) = symbol.as_byte() {
-            *end += 1;
-            return self.needle.accepts(*end - 1, byte);
+        match self.pattern.fit_after(symbol, *end) {
+            Fit::Agrees(bytes) => {
+                *end += bytes;
+                true
+            }
+            Fit::Differs => false,
+            Fit::Undecided => {
+                self.steps += 1;
+                let (left, right) = self.grammar.children(symbol);
+                self.extend_right(left, end) && self.extend_right(right, end)
+            }
         }
-        self.steps += 1;
-        let (left, right) = self.grammar.children(symbol);
-        self.extend_right(left, end) && self.extend_right(right, end)
     }
 
     fn extend_left(&mut self, symbol: Symbol, start: &mut usize) -> bool {
         if *start == 0 {
             return true;
         }
-        if let Some(byte) = symbol.as_byte() {
-            *start -= 1;
-            return self.needle.accepts(*start, byte);
+        match self.pattern.fit_before(symbol, *start) {
+            Fit::Agrees(bytes) => {
+                *start -= bytes;
+                true
+            }
+            Fit::Differs => false,
+            Fit::Undecided => {
+                self.steps += 1;
+                let (left, right) = self.grammar.children(symbol);
+                self.extend_left(right, start) && self.extend_left(left, start)
+            }
         }
-        self.steps += 1;
-        let (left, right) = self.grammar.children(symbol);
-        self.extend_left(right, start) && self.extend_left(left, start)
     }
 }
 
@@ -151,15 +215,35 @@ pub fn race(
     cores.sort_by_key(|core| std::cmp::Reverse(core.place.symbol));
     cores.dedup_by_key(|core| core.place.symbol);
     cores.truncate(CONTESTANTS);
+    let crossings = first_to_finish(grammar, needle, &cores, budget)?;
+    Ok(crossings.into_iter().map(|crossing| crossing.symbol).collect())
+}
+
+/// An occurrence of the pattern in a symbol and in neither of its children.
+pub struct Crossing {
+    pub symbol: Symbol,
+    /// How much of the pattern lies in the left child; 0 if the symbol is the core itself.
+    pub before: usize,
+}
+
+/// The race between exactly these `cores`, of which there is at least one.
+pub fn first_to_finish(
+    grammar: &impl Grammar,
+    pattern: &impl Pattern,
+    cores: &[Core],
+    budget: &mut Budget,
+) -> Result<Vec<Crossing>, Exhausted> {
     let mut allowance: u64 = 512;
     loop {
-        for core in &cores {
+        for core in cores {
             let left = budget.limit.saturating_sub(budget.spent);
             let mut round = Budget::new(if cores.len() == 1 { left } else { allowance.min(left) });
             let mut found = Vec::new();
-            let outcome = next_core(grammar, needle, core, &mut round, |place| {
-                found.extend(place.covers(needle).then_some(place.symbol));
-                !place.covers(needle)
+            let outcome = climb(grammar, pattern, core, &mut round, |place, before| {
+                found.extend(
+                    place.covers(pattern).then_some(Crossing { symbol: place.symbol, before }),
+                );
+                !place.covers(pattern)
             });
             budget.spend(round.spent)?;
             if outcome.is_ok() {
