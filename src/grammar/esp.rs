@@ -144,6 +144,20 @@ impl<R: Landmarks> Esp<R> {
         }
     }
 
+    /// Puts a new parser's level where it stood: `recent` are the last [`Landmarks::CONTEXT`]
+    /// symbols of its sequence, or all if there are fewer, and `pending` of them are on the stack.
+    pub fn resume_level(
+        &mut self,
+        number: usize,
+        recent: impl Iterator<Item = Fingerprint>,
+        pending: u8,
+    ) {
+        let level = &mut self.levels[number];
+        recent.for_each(|symbol| _ = level.landmarks.push(symbol));
+        level.pending = pending;
+        self.height = self.height.max(number + 1);
+    }
+
     /// Ends a sequence that is not empty: joins what is pending into one symbol, from the right.
     #[inline]
     pub fn finish(&mut self, stack: &mut Stack, layout: &mut impl Layout) {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::climb::Place;
-use super::esp::{Esp, Hashed, OpenEsp};
+use super::esp::{Esp, Hashed, Landmarks, OpenEsp, Stack};
 use super::line::WordParser;
 use super::tokens::{starts_word, tokens};
 use super::{Flat, Grammar, Layout, Needle, Symbol};
@@ -48,6 +48,17 @@ impl Evidence {
         }
         shift_fragment(&bytes[start..], &mut parser, &mut rules);
         Evidence { nodes: parser.stack.symbols().to_vec(), needle, rules }
+    }
+
+    /// The evidence of `needle`, case and all, in the text of a [`super::Stream`].
+    pub fn in_stream<R: Landmarks>(needle: Needle) -> Evidence {
+        let (mut rules, mut stack, mut esp) =
+            (Flat::default(), Stack::default(), OpenEsp::<R>::default());
+        for &byte in needle.bytes() {
+            stack.shift_byte(byte);
+            esp.advance(&mut stack, &mut rules);
+        }
+        Evidence { nodes: stack.symbols().to_vec(), needle, rules }
     }
 
     pub fn needle(&self) -> &Needle {

@@ -10,7 +10,9 @@ mod expand;
 mod flat;
 mod line;
 mod needle;
+mod reduction;
 mod scan;
+mod stream;
 mod succinct;
 #[cfg(test)]
 pub mod testing;
@@ -19,12 +21,15 @@ mod tests;
 mod tokens;
 
 pub use climb::{Budget, Exhausted, Place, ancestors, next_core, race};
+pub use esp::{Hashed, Landmarks};
 pub use evidence::Evidence;
 pub use expand::{Expander, expand};
 pub use flat::Flat;
 pub use line::LineParser;
 pub use needle::Needle;
+pub use reduction::Reduction;
 pub use scan::{Scanner, Summary};
+pub use stream::{Embedding, Joined, Malformed, Replay, Step, Stream, post_order};
 pub use succinct::Succinct;
 pub use tokens::{is_token_byte, starts_token};
 
