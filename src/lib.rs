@@ -2,4 +2,7 @@
 
 mod config;
 mod grammar;
+pub mod index;
 mod time;
+
+pub use index::Index;
