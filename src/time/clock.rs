@@ -15,7 +15,7 @@ const MEAN_YEAR: i64 = 31_556_952_000;
 const YEAR_SLACK: i64 = 2 * DAY;
 
 /// Enough years to reach a 29 February, also across 2100.
-const YEARS_TRIED: usize = 11;
+const YEARS_TRIED: i16 = 11;
 
 /// Reads the times of one source's lines.
 #[derive(Clone, Debug)]
@@ -40,8 +40,17 @@ impl Clock {
     ///
     /// The result depends only on the zone and the arguments, never on the lines read before.
     pub fn read(&mut self, line: &[u8], reference: Millis) -> Option<Millis> {
+        // The usual case has its own call, so that its stamp never goes through memory.
+        if let Some(stamp) = plain::leading(line) {
+            return self.resolve(stamp, reference);
+        }
         let stamp = if line.first() == Some(&b'{') { json::find(line) } else { plain::find(line) };
-        match stamp? {
+        self.resolve(stamp?, reference)
+    }
+
+    #[inline(always)]
+    fn resolve(&mut self, stamp: Stamp, reference: Millis) -> Option<Millis> {
+        match stamp {
             Stamp::Epoch(time) => Some(time),
             Stamp::Civil(civil) => match civil.year {
                 Some(year) => Some(self.instant(wall_time(year, civil)?, civil.suffix)),
@@ -50,21 +59,25 @@ impl Clock {
         }
     }
 
+    #[inline(always)]
     fn in_latest_year(&mut self, civil: Civil, reference: Millis) -> Option<Millis> {
         let limit = reference.0.saturating_add(YEAR_SLACK);
         // Three days cover both an offset and the calendar's drift around its mean year.
         let latest = 1970 + limit.saturating_add(3 * DAY).div_euclid(MEAN_YEAR);
-        (1..=latest.clamp(0, 9999) as i16)
-            .rev()
-            .take(YEARS_TRIED)
-            .filter_map(|year| wall_time(year, civil))
-            // No offset is as long as a day, so these need not evict the cache to be refused.
-            .filter(|wall| wall - DAY <= limit)
-            .map(|wall| self.instant(wall, civil.suffix))
-            .find(|time| time.0 <= limit)
+        let latest = latest.clamp(0, 9999) as i16;
+        for year in (latest - YEARS_TRIED + 1..latest + 1).rev() {
+            // No offset is as long as a day, so a later time is refused without evicting the cache.
+            if let Some(wall) = wall_time(year, civil).filter(|wall| wall - DAY <= limit) {
+                let time = self.instant(wall, civil.suffix);
+                if time.0 <= limit {
+                    return Some(time);
+                }
+            }
+        }
+        None
     }
 
-    #[inline]
+    #[inline(always)]
     fn instant(&mut self, wall: i64, suffix: Suffix) -> Millis {
         let seconds = match suffix {
             Suffix::Offset(seconds) => seconds,
@@ -74,7 +87,7 @@ impl Clock {
         Millis(wall - i64::from(seconds) * 1000)
     }
 
-    #[inline]
+    #[inline(always)]
     fn offset(&mut self, minute: WallMinute) -> i32 {
         match self.cached {
             Some((cached, offset)) if cached == minute => offset.seconds(),
@@ -97,7 +110,7 @@ impl Clock {
 }
 
 /// The milliseconds of a wall-clock reading as if it were UTC, unless there is no such date.
-#[inline]
+#[inline(always)]
 fn wall_time(year: i16, civil: Civil) -> Option<i64> {
     let midnight = Date::new(year, civil.month, civil.day).ok()?.duration_since(date(1970, 1, 1));
     Some(midnight.as_secs() * 1000 + i64::from(civil.millis_of_day))

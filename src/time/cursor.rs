@@ -1,22 +1,23 @@
 //! The small steps that time formats are made of.
 
-/// The unread rest of a line. A step that fails consumes nothing.
+/// The unread rest of a line. A step that fails consumes nothing. Steps are always inlined, which
+/// keeps the cursor in registers.
 #[derive(Clone, Copy)]
 pub struct Cursor<'a>(pub &'a [u8]);
 
 impl<'a> Cursor<'a> {
     /// The byte `ahead` of here, or NUL past the end.
-    #[inline]
+    #[inline(always)]
     pub fn peek(self, ahead: usize) -> u8 {
         self.0.get(ahead).copied().unwrap_or(0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn eat(&mut self, byte: u8) -> bool {
         self.one_of(&[byte]).is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn one_of<const N: usize>(&mut self, bytes: &[u8; N]) -> Option<u8> {
         let (&first, rest) = self.0.split_first()?;
         bytes.iter().find(|&&byte| byte == first)?;
@@ -25,7 +26,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Exactly `N` digits, whatever follows them.
-    #[inline]
+    #[inline(always)]
     pub fn digits<const N: usize>(&mut self) -> Option<i32> {
         let (digits, rest) = self.0.split_first_chunk::<N>()?;
         let mut value = 0;
@@ -40,12 +41,12 @@ impl<'a> Cursor<'a> {
     }
 
     /// A day or an hour, which some formats write with one digit.
-    #[inline]
+    #[inline(always)]
     pub fn short_number(&mut self) -> Option<i32> {
         self.digits::<2>().or_else(|| self.digits::<1>())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {
         let (taken, rest) = self.0.split_at(self.0.iter().take_while(|byte| wanted(byte)).count());
         self.0 = rest;
@@ -53,7 +54,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// The milliseconds of a fraction of a second, or 0 if there is none. Finer digits are dropped.
-    #[inline]
+    #[inline(always)]
     pub fn fraction(&mut self) -> i32 {
         if !matches!(self.0, [b'.' | b',', b'0'..=b'9', ..]) {
             return 0;
@@ -68,7 +69,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// An English month of three letters, from 1 to 12.
-    #[inline]
+    #[inline(always)]
     pub fn month(&mut self) -> Option<i32> {
         let (name, rest) = self.0.split_first_chunk::<3>()?;
         let month = match &name.map(|letter| letter | 0x20) {
@@ -91,7 +92,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips `Mon ` or `Mon, `.
-    #[inline]
+    #[inline(always)]
     pub fn skip_weekday(&mut self) {
         if let Some((name, [b' ', rest @ ..] | [b',', b' ', rest @ ..])) =
             self.0.split_first_chunk()
@@ -102,7 +103,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Runs several steps as one: if any fails, nothing is consumed.
-    #[inline]
+    #[inline(always)]
     pub fn attempt<T>(&mut self, steps: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         let mut ahead = *self;
         let value = steps(&mut ahead)?;

@@ -14,6 +14,18 @@ const BLOCK: usize = 64;
 /// No key that [`role`] knows is longer.
 const LONGEST_KEY: usize = 24;
 
+/// Whether a key that [`role`] knows ends in a given two bytes.
+const KEY_ENDINGS: [bool; 32 * 32] = {
+    let endings = b"me mp ts \"t @t al 01 is nd no te ed at tc";
+    let mut table = [false; 32 * 32];
+    let mut at = 0;
+    while at < endings.len() {
+        table[ending_slot([endings[at], endings[at + 1]])] = true;
+        at += 3;
+    }
+    table
+};
+
 /// What a field's time means. A line's time is its first field of the best role.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Role {
@@ -55,14 +67,16 @@ fn best_field(line: &[u8]) -> Option<Stamp> {
                 depth += if line[at] == b'{' { 1 } else { -1 };
                 continue;
             }
-            let Some(role) = role(&line[..at]) else {
+            let (key, value) = (&line[..at], &line[at + 1..]);
+            if !is_candidate(key, value) {
                 continue;
-            };
+            }
+            let Some(role) = role(key) else { continue };
             let rank = (depth > 1, role);
             if rank == (true, Role::Vague) || best.is_some_and(|(held, _)| held <= rank) {
                 continue;
             }
-            if let Some(stamp) = stamp::field_value(line[at + 1..].trim_ascii_start()) {
+            if let Some(stamp) = stamp::field_value(value.trim_ascii_start()) {
                 if rank == (false, Role::Logged) {
                     return Some(stamp);
                 }
@@ -73,34 +87,36 @@ fn best_field(line: &[u8]) -> Option<Stamp> {
     best.map(|(_, stamp)| stamp)
 }
 
-/// The role of the key at the end of `text`, whatever its case and separators.
+/// Turns away most fields by the bytes around their colon, at a fraction of the cost of [`role`].
 #[inline]
-fn role(text: &[u8]) -> Option<Role> {
-    let text = text.trim_ascii_end().strip_suffix(b"\"")?;
-    // Nearly all keys are turned away by their last letters.
-    let plausible = text.last_chunk::<4>().is_none_or(|ending| {
-        let ending = (u32::from_ne_bytes(*ending) | 0x2020_2020).to_ne_bytes();
-        matches!(
-            &ending,
-            b"time"
-                | b"tamp"
-                | b"date"
-                | b"ocal"
-                | b"8601"
-                | b"llis"
-                | b"cond"
-                | b"nano"
-                | b"ated"
-                | b"tutc"
-                | [_, b'"', b't', b's']
-                | [_, _, b'"' | b'`', b't']
-                | [_, _, b'a', b't']
-        )
-    });
-    plausible.then(|| role_by_name(text))?
+fn is_candidate(key: &[u8], value: &[u8]) -> bool {
+    let ruled_out = match (key.last_chunk(), value.first_chunk()) {
+        (Some(&[first, second, b'"']), Some(value)) => {
+            !KEY_ENDINGS[ending_slot([first, second])] || !could_be_time(value)
+        }
+        _ => false,
+    };
+    !ruled_out
 }
 
-fn role_by_name(text: &[u8]) -> Option<Role> {
+/// Most other values are short numbers, or strings that begin in lower case as no time does.
+#[inline]
+fn could_be_time(value: &[u8; 7]) -> bool {
+    match value {
+        [b'"', first, ..] => !first.is_ascii_lowercase(),
+        [b'1'..=b'4', ..] => value.iter().all(|&byte| byte != b','),
+        [first, ..] => first.is_ascii_whitespace(),
+    }
+}
+
+/// Letters of either case share a slot.
+const fn ending_slot([first, second]: [u8; 2]) -> usize {
+    (first as usize % 32) * 32 + second as usize % 32
+}
+
+/// The role of the key at the end of `text`, whatever its case and separators.
+fn role(text: &[u8]) -> Option<Role> {
+    let text = text.trim_ascii_end().strip_suffix(b"\"")?;
     let mut name = [0; LONGEST_KEY];
     let mut start = LONGEST_KEY;
     for byte in text.iter().rev().take_while(|&&byte| byte != b'"') {

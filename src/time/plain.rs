@@ -25,16 +25,20 @@ const LEVELS: [&[u8]; 9] =
 
 const ESCAPE: u8 = 0x1b;
 
-#[inline]
-pub fn find(line: &[u8]) -> Option<Stamp> {
-    if let Some(stamp) = stamp::written(line) {
-        return Some(stamp);
+/// A time at the very start of the line.
+#[inline(always)]
+pub fn leading(line: &[u8]) -> Option<Stamp> {
+    match stamp::written(line) {
+        None => stamp::two_digit_year(line),
+        found => found,
     }
+}
+
+/// The time of a line that has no [`leading`] one.
+pub fn find(line: &[u8]) -> Option<Stamp> {
     match line.first()? {
         b'\t' => None,
-        b'0'..=b'9' => {
-            stamp::two_digit_year(line).or_else(|| squid(line)).or_else(|| after_prefix(line))
-        }
+        b'0'..=b'9' => squid(line).or_else(|| after_prefix(line)),
         b'[' => nagios(line).or_else(|| after_prefix(line)),
         b'a'..=b'z' | b'@' if is_logfmt(line) => logfmt(line).or_else(|| after_prefix(line)),
         _ => after_prefix(line),

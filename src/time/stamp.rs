@@ -40,14 +40,17 @@ pub enum Suffix {
 }
 
 /// Any format that is recognisable wherever it stands.
-#[inline]
+#[inline(always)]
 pub fn written(text: &[u8]) -> Option<Stamp> {
     let mut text = Cursor(text);
     if !text.peek(0).is_ascii_digit() {
         text.skip_weekday();
     }
     match text.peek(0) {
-        b'0'..=b'9' => year_first(text).or_else(|| day_first(text)),
+        b'0'..=b'9' if text.peek(1).is_ascii_digit() && text.peek(2).is_ascii_digit() => {
+            year_first(text)
+        }
+        b'0'..=b'9' => day_first(text),
         b'I' | b'W' | b'E' | b'F' if text.peek(1).is_ascii_digit() => klog(text),
         b'A'..=b'Z' => month_first(text),
         _ => None,
@@ -62,7 +65,7 @@ pub fn field_value(text: &[u8]) -> Option<Stamp> {
 }
 
 /// `2026-01-05T10:00:00.123+01:00`, `2026-01-05 10:00:00,123 CET`, `2026/01/05 10:00:00`.
-#[inline]
+#[inline(always)]
 fn year_first(mut text: Cursor) -> Option<Stamp> {
     let year = text.digits::<4>()?;
     let separator = text.one_of(b"-/.")?;
@@ -72,12 +75,12 @@ fn year_first(mut text: Cursor) -> Option<Stamp> {
     text.one_of(b" Tt_-\t")?;
     // MySQL pads the hour with a space, and Gin puts a dash before it.
     text.take_while(|byte| matches!(byte, b' ' | b'-'));
-    let time = time_of_day(&mut text).or_else(|| hour_and_minute(&mut text))?;
+    let time = text.attempt(time_of_day).or_else(|| hour_and_minute(&mut text))?;
     civil(Some(year), month, day, time, suffix(&mut text))
 }
 
 /// `05/Jan/2026:10:00:00 +0000`, `05 Jan 2026 10:00:00.123`, `05-Jan-2026 10:00:00.123`.
-#[inline]
+#[inline(always)]
 fn day_first(mut text: Cursor) -> Option<Stamp> {
     let day = text.short_number()?;
     let separator = text.one_of(b"/ -")?;
@@ -121,7 +124,7 @@ fn klog(mut text: Cursor) -> Option<Stamp> {
 }
 
 /// Spark's `17/06/09 20:10:40` and HDFS's `081109 210701`, too weak to trust inside a line.
-#[inline]
+#[inline(always)]
 pub fn two_digit_year(text: &[u8]) -> Option<Stamp> {
     let mut text = Cursor(text);
     let year = text.digits::<2>()?;
@@ -165,7 +168,7 @@ pub fn epoch(text: &[u8]) -> Option<Stamp> {
     (ends && EPOCH_MILLIS.contains(&millis)).then_some(Stamp::Epoch(Millis(millis)))
 }
 
-#[inline]
+#[inline(always)]
 fn civil(year: Option<i32>, month: i32, day: i32, time: i32, suffix: Suffix) -> Option<Stamp> {
     // Nothing was logged before 1969: such a date is a placeholder, like Go's year 1.
     if year.is_some_and(|year| year < 1969) {
@@ -187,22 +190,20 @@ fn spaced_year(text: &mut Cursor) -> Option<i32> {
 
 #[inline(always)]
 fn time_of_day(text: &mut Cursor) -> Option<i32> {
-    text.attempt(|text| {
-        let mut hour = text.short_number()?;
-        text.one_of(b":")?;
-        let minute = text.digits::<2>()?;
-        text.one_of(b":")?;
-        let second = text.digits::<2>()?;
-        let fraction = text.fraction();
-        if let [b' ', half @ (b'A' | b'P'), b'M', rest @ ..] = text.0
-            && !text.peek(3).is_ascii_alphanumeric()
-            && (1..=12).contains(&hour)
-        {
-            hour = hour % 12 + if *half == b'P' { 12 } else { 0 };
-            text.0 = rest;
-        }
-        Some(millis_of_day(hour, minute, second)? + fraction)
-    })
+    let mut hour = text.short_number()?;
+    text.one_of(b":")?;
+    let minute = text.digits::<2>()?;
+    text.one_of(b":")?;
+    let second = text.digits::<2>()?;
+    let fraction = text.fraction();
+    if let [b' ', half @ (b'A' | b'P'), b'M', rest @ ..] = text.0
+        && !text.peek(3).is_ascii_alphanumeric()
+        && (1..=12).contains(&hour)
+    {
+        hour = hour % 12 + if *half == b'P' { 12 } else { 0 };
+        text.0 = rest;
+    }
+    Some(millis_of_day(hour, minute, second)? + fraction)
 }
 
 fn hour_and_minute(text: &mut Cursor) -> Option<i32> {
@@ -214,7 +215,7 @@ fn hour_and_minute(text: &mut Cursor) -> Option<i32> {
 }
 
 /// A leap second reads as the second before it.
-#[inline]
+#[inline(always)]
 fn millis_of_day(hour: i32, minute: i32, second: i32) -> Option<i32> {
     (hour < 24 && minute < 60 && second <= 60)
         .then(|| ((hour * 60 + minute) * 60 + second.min(59)) * 1000)
@@ -222,23 +223,25 @@ fn millis_of_day(hour: i32, minute: i32, second: i32) -> Option<i32> {
 
 #[inline(always)]
 fn suffix(text: &mut Cursor) -> Suffix {
-    let found = text.attempt(|text| {
-        let spaced = text.eat(b' ');
-        match text.peek(0) {
-            b'+' | b'-' => offset(text, spaced).map(Suffix::Offset),
-            b'Z' | b'z' if !spaced => {
-                text.one_of(b"Zz").filter(|_| !text.peek(0).is_ascii_alphanumeric())?;
-                Some(Suffix::Offset(0))
-            }
-            b'A'..=b'Z' => named(text),
-            _ => None,
+    text.attempt(zone).unwrap_or(Suffix::None)
+}
+
+#[inline(always)]
+fn zone(text: &mut Cursor) -> Option<Suffix> {
+    let spaced = text.eat(b' ');
+    match text.peek(0) {
+        b'+' | b'-' => offset(text, spaced).map(Suffix::Offset),
+        b'Z' | b'z' if !spaced => {
+            text.one_of(b"Zz").filter(|_| !text.peek(0).is_ascii_alphanumeric())?;
+            Some(Suffix::Offset(0))
         }
-    });
-    found.unwrap_or(Suffix::None)
+        b'A'..=b'Z' => named(text),
+        _ => None,
+    }
 }
 
 /// `CET`, `UTC`, `GMT+01:00`.
-#[inline]
+#[inline(always)]
 fn named(text: &mut Cursor) -> Option<Suffix> {
     let abbreviation = Abbreviation::find(text.take_while(u8::is_ascii_uppercase))?;
     if text.peek(0).is_ascii_alphanumeric() || text.peek(0) == b'_' {
@@ -253,7 +256,7 @@ fn named(text: &mut Cursor) -> Option<Suffix> {
 
 /// `+01:00`, `+0100` or `+01`. Only offsets that zones have are taken, so that a process id after
 /// a dash or a negative number in the message is not.
-#[inline]
+#[inline(always)]
 fn offset(text: &mut Cursor, spaced: bool) -> Option<i32> {
     let sign = if text.one_of(b"+-")? == b'+' { 1 } else { -1 };
     let hours = text.digits::<2>()?;
