@@ -3,6 +3,9 @@
 mod config;
 mod grammar;
 pub mod index;
+mod protocol;
+mod query;
+mod store;
 mod time;
 
 pub use index::Index;

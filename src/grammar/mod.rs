@@ -22,7 +22,7 @@ mod tokens;
 
 pub use climb::{Budget, Exhausted, Place, ancestors, next_core, race};
 pub use esp::{Hashed, Landmarks};
-pub use evidence::Evidence;
+pub use evidence::{Core, Evidence};
 pub use expand::{Expander, expand};
 pub use flat::Flat;
 pub use line::LineParser;

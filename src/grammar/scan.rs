@@ -16,7 +16,7 @@ pub struct Summary {
     /// Held to 63, beyond which `through` is empty.
     length: u8,
     pub contains: bool,
-    pub ends_line: bool,
+    ends_line: bool,
 }
 
 impl Summary {
@@ -31,6 +31,19 @@ impl Summary {
             contains: self.contains | next.contains | (self.ends & next.completes != 0),
             ends_line: next.ends_line,
         }
+    }
+
+    /// How many lines contain the needle, given the pieces of whole lines in order.
+    #[inline]
+    pub fn count_lines(pieces: impl Iterator<Item = Summary>) -> u64 {
+        let (mut line, mut count) = (Summary::default(), 0);
+        for piece in pieces {
+            // No state survives a newline, since no needle has one.
+            line = line.then(piece);
+            count += u64::from(line.contains & line.ends_line);
+            line.contains &= !line.ends_line;
+        }
+        count
     }
 }
 

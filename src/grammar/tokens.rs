@@ -60,7 +60,7 @@ fn classify(chunk: &[u8; CHUNK]) -> (u64, u64) {
     };
     let (mut token_bytes, mut word_bytes) = (0, 0);
     for (number, lane) in chunk.as_chunks::<16>().0.iter().enumerate() {
-        let bytes = u8x16::new(*lane);
+        let bytes = u8x16::from_array(*lane);
         let letters = within(bytes | u8x16::splat(0x20), b'a', b'z');
         // A mask takes each byte's top bit, which `bytes` itself has set above 127.
         let token = letters | within(bytes, b'0', b'9') | bytes;

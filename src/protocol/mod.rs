@@ -1,0 +1,154 @@
+//! The socket protocol, as docs/protocol.md describes it: one request of one JSON line, then
+//! replies until a `done` or an `error`.
+
+mod query;
+mod status;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::io::{self, BufRead, Read, Write};
+
+pub use query::{Bucket, Histogram, Mode, PlanName, Query, Stats};
+use serde::{Deserialize, Serialize};
+pub use status::{SourceStatus, Status};
+pub use text::Text;
+
+pub const VERSION: u64 = 1;
+
+/// The longest request line, in bytes: room for thousands of patterns.
+pub const LONGEST_REQUEST: u64 = 1 << 20;
+
+/// The deepest nesting of a request, which needs three levels.
+const DEEPEST_REQUEST: usize = 8;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "command", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Request {
+    Query(Box<Query>),
+    Cat {
+        #[serde(default)]
+        sources: Vec<Text>,
+        #[serde(default)]
+        escape: bool,
+    },
+    Status {},
+    Sync {},
+    Seal {},
+    Reload {},
+    Verify {},
+    /// After a `ready` reply the client sends the text as `data` replies, then a `done`.
+    Import {
+        name: Text,
+    },
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum BadRequest {
+    #[error("a request is one line of at most {LONGEST_REQUEST} bytes")]
+    TooLong,
+    #[error("a request is nested at most {DEEPEST_REQUEST} levels deep")]
+    TooDeep,
+    #[error("protocol version {0} is not known to this oespd, which speaks version {VERSION}")]
+    Version(serde_json::Value),
+    #[error("bad request: {0}")]
+    Json(#[from] serde_json::Error),
+    #[error("cannot read the request: {0}")]
+    Io(#[from] io::Error),
+}
+
+impl Request {
+    /// `None` if the client left without a word.
+    pub fn read(input: &mut impl BufRead) -> Result<Option<Request>, BadRequest> {
+        let mut line = Vec::new();
+        match input.take(LONGEST_REQUEST + 1).read_until(b'\n', &mut line)? as u64 {
+            0 => return Ok(None),
+            ..=LONGEST_REQUEST => {}
+            _ => return Err(BadRequest::TooLong),
+        }
+        let mut fields: serde_json::Map<_, _> = serde_json::from_slice(&line)?;
+        if fields.values().any(|value| depth(value) >= DEEPEST_REQUEST) {
+            return Err(BadRequest::TooDeep);
+        }
+        match fields.remove("version") {
+            Some(version) if version != VERSION => Err(BadRequest::Version(version)),
+            _ => Ok(Some(serde_json::from_value(fields.into())?)),
+        }
+    }
+
+    pub fn write(&self, output: &mut impl Write) -> io::Result<()> {
+        let mut request = serde_json::to_value(self)?;
+        request["version"] = VERSION.into();
+        output.write_all(format!("{request}\n").as_bytes())
+    }
+}
+
+fn depth(value: &serde_json::Value) -> usize {
+    match value {
+        serde_json::Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        serde_json::Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Reply {
+    /// This many bytes of output follow the line.
+    Data {
+        bytes: u64,
+    },
+    /// A part of the answer is missing; the rest follows.
+    Damage {
+        message: String,
+    },
+    Ready,
+    Done(Box<Done>),
+    Error {
+        message: String,
+    },
+    /// A kind that a later version added, which a client skips.
+    #[serde(other)]
+    Unknown,
+}
+
+/// The end of a request that succeeded, with the fields that suit its command.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Done {
+    /// The lines selected, or imported.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lines: Option<u64>,
+    /// The bytes of an import that the store had already.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skipped_bytes: Option<u64>,
+    /// The files verified.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub files: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub histogram: Option<Histogram>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stats: Option<Stats>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub status: Option<Status>,
+    /// What a reload could not apply.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+impl Reply {
+    pub fn line(&self) -> Vec<u8> {
+        let mut line = serde_json::to_vec(self).expect("a reply is plain data");
+        line.push(b'\n');
+        line
+    }
+
+    /// Reads a line of at most `longest` bytes.
+    pub fn read(input: &mut impl BufRead, longest: u64) -> io::Result<Reply> {
+        let mut line = Vec::new();
+        if input.take(longest).read_until(b'\n', &mut line)? == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(serde_json::from_slice(&line)?)
+    }
+}

@@ -1,0 +1,111 @@
+//! A query, and what comes back beside its lines.
+
+use serde::{Deserialize, Serialize};
+
+use super::Text;
+use crate::time::Millis;
+
+/// Every field is optional but `patterns`. Each is named after the flag that sets it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Query {
+    pub patterns: Vec<Text>,
+    pub regex: bool,
+    pub ignore_case: bool,
+    pub word: bool,
+    pub whole_line: bool,
+    pub invert: bool,
+    pub and: Vec<Text>,
+    pub not: Vec<Text>,
+    pub sources: Vec<Text>,
+    pub since: Option<Millis>,
+    pub until: Option<Millis>,
+
+    pub last: Option<u64>,
+    pub max_count: Option<u64>,
+    pub follow: bool,
+
+    pub mode: Mode,
+    pub before: Option<u64>,
+    pub after: Option<u64>,
+    pub record: bool,
+    pub only_matching: bool,
+    pub json: bool,
+    pub no_filename: bool,
+    pub line_number: bool,
+    pub byte_offset: bool,
+    pub color: bool,
+    /// Shows control characters as harmless text.
+    pub escape: bool,
+    /// In seconds; where a histogram's hours and days begin.
+    pub utc_offset: i32,
+
+    pub stats: bool,
+    pub plan: Option<PlanName>,
+}
+
+/// What a query answers with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Mode {
+    #[default]
+    Lines,
+    Count,
+    /// The name of each source that has a match.
+    Files,
+    /// Only whether there is a match.
+    Quiet,
+    Histogram,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PlanName {
+    Climb,
+    Scan,
+}
+
+/// The work that a query took.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Stats {
+    /// Segments, by plan. Those skipped were out of the range of time.
+    pub climbed: u64,
+    pub scanned: u64,
+    pub skipped: u64,
+    /// Rules looked at by the climbs.
+    pub steps: u64,
+    /// The blocks of the segments searched, and how many of those were read.
+    pub blocks: u64,
+    pub blocks_read: u64,
+    /// The text of the blocks read, and how much of it was built rather than counted in the grammar.
+    pub bytes_read: u64,
+    pub bytes_built: u64,
+    pub microseconds: u64,
+}
+
+impl Stats {
+    pub fn add(&mut self, more: &Stats) {
+        self.climbed += more.climbed;
+        self.scanned += more.scanned;
+        self.skipped += more.skipped;
+        self.steps += more.steps;
+        self.blocks += more.blocks;
+        self.blocks_read += more.blocks_read;
+        self.bytes_read += more.bytes_read;
+        self.bytes_built += more.bytes_built;
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Histogram {
+    pub bucket_seconds: u64,
+    /// From the first match to the last, empty ones included.
+    pub buckets: Vec<Bucket>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Bucket {
+    pub start: Millis,
+    pub count: u64,
+}

@@ -1,0 +1,42 @@
+//! What `status` reports.
+
+use serde::{Deserialize, Serialize};
+
+use crate::time::Millis;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Status {
+    pub version: String,
+    /// `running`, `paused` or `stopped`.
+    pub state: String,
+    pub data_dir: String,
+    pub lines: u64,
+    pub raw_bytes: u64,
+    pub stored_bytes: u64,
+    /// Sealed ones.
+    pub segments: u64,
+    /// The text that is not sealed yet, and the memory that it takes.
+    pub live_bytes: u64,
+    pub live_memory_bytes: u64,
+    /// The text taken in since the daemon started, and each second of late.
+    pub ingested_bytes: u64,
+    pub bytes_per_second: u64,
+    /// The sum of the sources' lag.
+    pub lag_bytes: u64,
+    pub started: Option<Millis>,
+    pub last_checkpoint: Option<Millis>,
+    pub warnings: Vec<String>,
+    pub sources: Vec<SourceStatus>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SourceStatus {
+    pub path: String,
+    /// The bytes that have been read, and those that have not.
+    pub offset: u64,
+    pub lag: u64,
+    pub state: String,
+    pub warnings: Vec<String>,
+}

@@ -1,0 +1,292 @@
+//! One pass over a snapshot: select in each segment, read the blocks selected, report in order.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::context::Neighbours;
+use super::ordered::ordered;
+use super::report::Report;
+use super::selector::{Excerpt, Selector};
+use crate::grammar::Needle;
+use crate::protocol::{Mode, Stats};
+use crate::store::{
+    self, Block, Cursor, Filter, Grain, LineNumber, Plan, Snapshot, StreamId, View,
+};
+
+/// The text that one task reads.
+const CHUNK: u64 = 256 << 10;
+
+/// The chunks that all passes together may have in flight; each may always have one.
+const CHUNKS_IN_FLIGHT: usize = 32;
+
+/// Segments that a pass selects in ahead of its reading. A selection is small.
+pub const SELECTIONS_IN_FLIGHT: usize = 16;
+
+/// Passes beyond this many at once keep no caches between chunks. They are slower, but stalled
+/// clients then cannot pile up memory.
+const PASSES_WITH_CACHES: usize = 12;
+
+static PASSES: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts a pass among those running.
+struct Running {
+    others: usize,
+}
+
+impl Running {
+    fn new() -> Running {
+        Running { others: PASSES.fetch_add(1, Relaxed) }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        PASSES.fetch_sub(1, Relaxed);
+    }
+}
+
+/// Where a pass begins.
+#[derive(Default)]
+pub struct Start {
+    pub part: usize,
+    /// In that part, the first line wanted of each stream that is not wanted whole.
+    pub lines: HashMap<StreamId, LineNumber>,
+    /// Only the last few lines of that part are wanted, which a scan finds sooner than a climb.
+    pub near_end: bool,
+}
+
+pub struct Pass<'a> {
+    pub selector: &'a Selector<'a>,
+    snapshot: Snapshot,
+    /// One for each part, opened by whoever needs it first.
+    views: Vec<OnceLock<Result<Option<View>, String>>>,
+}
+
+/// Blocks of one part.
+struct Chunk<'a> {
+    part: usize,
+    blocks: Vec<Block>,
+    /// The text that is to be read of the whole part.
+    part_bytes: u64,
+    /// Cursors whose caches are warm for this part.
+    cursors: Arc<Mutex<Vec<Cursor<'a>>>>,
+    /// What there is to report so far.
+    found: Found,
+}
+
+/// What a chunk came to.
+#[derive(Default)]
+pub struct Found {
+    pub part: usize,
+    pub excerpts: Vec<Excerpt>,
+    /// Selected lines that were only counted.
+    pub counted: u64,
+    pub damage: Vec<String>,
+    pub stats: Stats,
+}
+
+impl<'a> Pass<'a> {
+    pub fn new(mut snapshot: Snapshot, selector: &'a Selector) -> Pass<'a> {
+        // A follower prints a line once, when it is whole.
+        snapshot.parts.retain(|part| !(selector.query.follow && part.is_unfinished()));
+        Pass { selector, views: snapshot.parts.iter().map(|_| OnceLock::new()).collect(), snapshot }
+    }
+
+    pub fn version(&self) -> u64 {
+        self.snapshot.version
+    }
+
+    pub fn parts(&self) -> usize {
+        self.views.len()
+    }
+
+    /// `None` if the part has no lines.
+    pub fn view(&self, part: usize) -> Result<Option<&View>, String> {
+        let open = || self.snapshot.parts[part].open().map_err(|error| error.to_string());
+        self.views[part].get_or_init(open).as_ref().map(Option::as_ref).map_err(String::clone)
+    }
+
+    /// The blocks of a part that may have selected lines.
+    pub fn select(
+        &self,
+        part: usize,
+        plan: Option<Plan>,
+        stats: &mut Stats,
+    ) -> Result<Vec<Block>, String> {
+        if self.snapshot.parts[part].times().is_some_and(|times| !self.selector.overlaps(times)) {
+            stats.skipped += 1;
+            return Ok(Vec::new());
+        }
+        let Some(view) = self.view(part)? else { return Ok(Vec::new()) };
+        let selection = self.selector.select(view, plan).map_err(|error| error.to_string())?;
+        if !self.snapshot.parts[part].is_unfinished() {
+            match selection.plan {
+                Plan::Climb => stats.climbed += 1,
+                Plan::Scan => stats.scanned += 1,
+            }
+        }
+        stats.steps += selection.steps;
+        stats.blocks += selection.total as u64;
+        Ok(selection.blocks)
+    }
+
+    pub fn run(&self, start: &Start, report: &mut Report) -> io::Result<()> {
+        let running = Running::new();
+        let window =
+            (CHUNKS_IN_FLIGHT / (running.others + 1)).clamp(1, 2 * rayon::current_num_threads());
+        let keep_cursors = running.others < PASSES_WITH_CACHES;
+        let counting = matches!(self.selector.query.mode, Mode::Count | Mode::Quiet);
+        let needle = &self.selector.as_needle().filter(|_| counting);
+        let mut neighbours = Neighbours::new(self);
+        rayon::in_place_scope(|scope| {
+            let selections =
+                (start.part..self.parts()).map(|part| move || self.chunks(part, start));
+            let chunks = ordered(scope, SELECTIONS_IN_FLIGHT, selections).flatten();
+            let reads =
+                chunks.map(|chunk| move || self.read(chunk, start, needle.as_ref(), keep_cursors));
+            let mut results = ordered(scope, window, reads);
+            while !report.is_complete()
+                && let Some(found) = results.next()
+            {
+                report.take(found, &mut neighbours)?;
+            }
+            io::Result::Ok(())
+        })?;
+        report.end_pass(&mut neighbours)
+    }
+
+    /// The work for one part: at least one chunk, which carries the news of the selection.
+    fn chunks(&self, part: usize, start: &Start) -> Vec<Chunk<'_>> {
+        let mut found = Found { part, ..Found::default() };
+        let plan = if part == start.part && start.near_end {
+            Some(Plan::Scan)
+        } else {
+            self.selector.plan()
+        };
+        let mut blocks = self.select(part, plan, &mut found.stats).unwrap_or_else(|damage| {
+            found.damage.push(damage);
+            Vec::new()
+        });
+        if let Ok(Some(view)) = self.view(part).map(|view| view.filter(|_| part == start.part)) {
+            blocks.retain(|block| start.first_wanted(view, block) < block.end_line());
+        }
+        let part_bytes = blocks.iter().map(|block| u64::from(block.bytes)).sum();
+        let cursors = Arc::default();
+        let chunk = |found| Chunk {
+            part,
+            blocks: Vec::new(),
+            part_bytes,
+            cursors: Arc::clone(&cursors),
+            found,
+        };
+        let (mut chunks, mut current, mut bytes) = (Vec::new(), chunk(found), 0);
+        for block in blocks {
+            if bytes >= CHUNK {
+                chunks.push(std::mem::replace(
+                    &mut current,
+                    chunk(Found { part, ..Found::default() }),
+                ));
+                bytes = 0;
+            }
+            bytes += u64::from(block.bytes);
+            current.blocks.push(block);
+        }
+        chunks.push(current);
+        chunks
+    }
+
+    /// Counts the selected lines by `needle` where it can, and else reads them.
+    fn read<'s>(
+        &'s self,
+        chunk: Chunk<'s>,
+        start: &Start,
+        needle: Option<&Needle>,
+        keep_cursor: bool,
+    ) -> Found {
+        let Chunk { part, blocks, part_bytes, cursors, mut found } = chunk;
+        let Some(Ok(Some(view))) = (!blocks.is_empty()).then(|| self.view(part)) else {
+            return found;
+        };
+        let mut cursor = cursors.lock().pop().unwrap_or_else(|| view.cursor(part_bytes));
+        let mode = self.selector.query.mode;
+        let mut spare = Vec::new();
+        for block in &blocks {
+            found.stats.blocks_read += 1;
+            found.stats.bytes_read += u64::from(block.bytes);
+            let first =
+                if part == start.part { start.first_wanted(view, block) } else { block.first_line };
+            let mut read = || {
+                if let Some(needle) = needle.filter(|_| first == block.first_line)
+                    && let Some(count) = self.selector.count(&mut cursor, block, needle)?
+                {
+                    found.counted += count;
+                    return Ok(());
+                }
+                found.stats.bytes_built += u64::from(block.bytes);
+                let text = std::mem::take(&mut spare);
+                let mut excerpt = self.selector.read(
+                    (view, &mut cursor),
+                    block,
+                    text,
+                    mode == Mode::Histogram,
+                )?;
+                excerpt.selected.retain(|line| line.number >= first);
+                if excerpt.selected.is_empty() || matches!(mode, Mode::Count | Mode::Quiet) {
+                    found.counted += excerpt.selected.len() as u64;
+                    spare = excerpt.text;
+                } else {
+                    found.excerpts.push(excerpt);
+                }
+                Ok::<_, store::Error>(())
+            };
+            if let Err(error) = read() {
+                found.damage.push(error.to_string());
+            }
+        }
+        cursors.lock().extend(keep_cursor.then_some(cursor));
+        found
+    }
+
+    /// Where the lines begin that `earlier`, a pass over an older snapshot, did not have.
+    pub fn resume_after(&self, earlier: &Pass, report: &mut Report) -> io::Result<Start> {
+        let Some(newest) = earlier.snapshot.parts.last().map(|part| part.numbers().1) else {
+            return Ok(Start::default());
+        };
+        let part = self.snapshot.parts.partition_point(|part| part.numbers().1 < newest);
+        let Some(first) = self.snapshot.parts.get(part).map(|part| part.numbers().0) else {
+            return Ok(Start { part, ..Start::default() });
+        };
+        if first > newest {
+            report.damage("some lines expired before they could be followed".into())?;
+        }
+        // That is the last segment of the earlier pass, or a merge of it with some before it.
+        let mut lines = HashMap::new();
+        for seen in
+            (0..earlier.parts()).filter(|&seen| earlier.snapshot.parts[seen].numbers().1 >= first)
+        {
+            let Ok(Some(view)) = earlier.view(seen) else { continue };
+            let blocks =
+                view.select(&Filter::Everything, None, Grain::Blocks).map(|all| all.blocks);
+            for block in blocks.unwrap_or_default() {
+                lines.extend(view.label(&block).map(|label| (label.stream, block.end_line())));
+            }
+        }
+        Ok(Start { part, lines, near_end: part + 1 == self.parts() })
+    }
+}
+
+impl Start {
+    /// The first line wanted of a block of the first part.
+    fn first_wanted(&self, view: &View, block: &Block) -> LineNumber {
+        let stream = (!self.lines.is_empty())
+            .then(|| view.label(block).ok())
+            .flatten()
+            .map(|label| label.stream);
+        let first = stream.and_then(|stream| self.lines.get(&stream));
+        first.map_or(block.first_line, |&first| first.max(block.first_line))
+    }
+}

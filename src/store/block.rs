@@ -1,0 +1,132 @@
+//! Blocks: runs of consecutive lines from one stream. They are the unit that is searched, skipped
+//! and decoded, in live and sealed segments alike.
+
+use std::ffi::OsStr;
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::LONGEST_PARSED_LINE;
+use super::wire::{Input, Malformed, Output};
+use crate::time::Millis;
+
+/// A block ends with the line that takes its text to this size. Larger blocks compress better and
+/// have shorter lists; smaller ones are quicker to decode for one line. At most 65,536, so that a
+/// block's lines are numbered in 16 bits.
+pub const BLOCK_SIZE: u32 = 64 << 10;
+
+pub const LONGEST_PARSED_BLOCK: usize = (1 << 16) + LONGEST_PARSED_LINE;
+
+/// One generation of one log file, or one import. Never reused.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StreamId(pub u64);
+
+/// Counts the lines of a stream from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LineNumber(pub u64);
+
+/// Counts the bytes of a stream's stored text from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ByteOffset(pub u64);
+
+/// Whose lines a block holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Label {
+    pub stream: StreamId,
+    pub name: Arc<Path>,
+    /// The time zone of times that are written without one.
+    pub zone: Arc<str>,
+}
+
+impl Label {
+    pub(super) fn write(&self, output: &mut Vec<u8>) {
+        output.put_number(self.stream.0);
+        output.put_bytes(self.name.as_os_str().as_bytes());
+        output.put_bytes(self.zone.as_bytes());
+    }
+
+    pub(super) fn read(input: &mut Input) -> Result<Label, Malformed> {
+        Ok(Label {
+            stream: StreamId(input.count()?),
+            name: Path::new(OsStr::from_bytes(input.bytes()?)).into(),
+            zone: str::from_utf8(input.bytes()?).map_err(|_| Malformed)?.into(),
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Block {
+    /// Its place among its segment's blocks.
+    pub(super) index: u32,
+    /// Its place among its segment's labels.
+    pub(super) label: u32,
+    pub first_line: LineNumber,
+    /// At least one.
+    pub lines: u32,
+    pub offset: ByteOffset,
+    /// The size of its text, in which every line ends in a newline.
+    pub bytes: u32,
+    /// No line's time is outside this range.
+    pub earliest: Millis,
+    pub latest: Millis,
+    /// The last line's newline is not in the source.
+    pub unterminated: bool,
+    /// It is one oversized line, kept outside the grammar.
+    pub(super) packed: bool,
+}
+
+impl Block {
+    /// The line after its last.
+    pub fn end_line(&self) -> LineNumber {
+        LineNumber(self.first_line.0 + u64::from(self.lines))
+    }
+
+    /// What its marks' times are stored relative to. Sealing rounds `earliest` down to this.
+    fn first_second(&self) -> i64 {
+        self.earliest.0.div_euclid(1000).saturating_mul(1000)
+    }
+}
+
+/// The time of a line that has none written in it, where that is not the time of the line before
+/// it in the block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mark {
+    /// Counted from the block's first.
+    pub line: u32,
+    pub time: Millis,
+}
+
+pub(super) fn write_marks(marks: &[Mark], block: &Block, output: &mut Vec<u8>) {
+    output.put_number(marks.len() as u64);
+    let (mut line, mut time) = (0, block.first_second());
+    for mark in marks {
+        output.put_number((mark.line - line).into());
+        output.put_signed(mark.time.0.wrapping_sub(time));
+        (line, time) = (mark.line, mark.time.0);
+    }
+}
+
+pub(super) fn read_marks(input: &mut Input, block: &Block) -> Result<Vec<Mark>, Malformed> {
+    let mut mark = Mark { line: 0, time: Millis(block.first_second()) };
+    (0..input.number::<u32>()?)
+        .map(|_| {
+            mark.line = mark.line.checked_add(input.number()?).ok_or(Malformed)?;
+            mark.time.0 = mark.time.0.wrapping_add(input.signed()?);
+            Ok(mark)
+        })
+        .collect()
+}
+
+pub(super) fn pack(line: &[u8]) -> Vec<u8> {
+    let mut packed = zstd::bulk::compress(line, 3).expect("compression into memory does not fail");
+    packed.shrink_to_fit();
+    packed
+}
+
+/// Appends the line of a packed block to `text`, which is empty.
+pub(super) fn unpack(packed: &[u8], block: &Block, text: &mut Vec<u8>) -> Result<(), Malformed> {
+    let decoder = zstd::Decoder::with_buffer(packed).map_err(|_| Malformed)?;
+    let size = decoder.take(block.bytes.into()).read_to_end(text).map_err(|_| Malformed)?;
+    if size == block.bytes as usize && text.ends_with(b"\n") { Ok(()) } else { Err(Malformed) }
+}

@@ -1,0 +1,141 @@
+//! Which lines of a live segment hold a needle.
+
+use std::convert::Infallible;
+
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+
+use super::{Live, with_layout};
+use crate::grammar::{Budget, Evidence, Exhausted, Layout, Symbol, ancestors, race};
+use crate::store::block::Block;
+use crate::store::filter::{Filter, Narrow, Plan};
+use crate::store::view::Grain;
+
+/// Steps of a climb that take as long as scanning this line and comparing it.
+const STEPS_PER_LINE: u64 = 6;
+
+/// A climb holds up the writer, so it gives way to a scan after some ten milliseconds.
+const MOST_STEPS: u64 = 400_000;
+
+/// From roots to the lines that they stand for. Lines are counted in order of arrival.
+#[derive(Default)]
+pub struct LineIndex {
+    /// Each line's block, and its place in that.
+    places: Vec<(u16, u16)>,
+    /// The lines whose root is above all earlier roots, as most are. So this is sorted.
+    rising: Vec<(Symbol, u32)>,
+    others: FxHashMap<Symbol, Vec<u32>>,
+}
+
+impl LineIndex {
+    /// Adds the next line of `block`.
+    pub fn add(&mut self, root: Symbol, block: &Block) {
+        let line = self.places.len() as u32;
+        self.places.push((block.index as u16, block.lines as u16));
+        if self.rising.last().is_none_or(|&(highest, _)| root > highest) {
+            self.rising.push((root, line));
+        } else {
+            self.others.entry(root).or_default().push(line);
+        }
+    }
+
+    fn lines(&self, root: Symbol) -> impl Iterator<Item = u32> {
+        let first = self.rising.binary_search_by_key(&root, |&(root, _)| root).ok();
+        let others = self.others.get(&root).into_iter().flatten().copied();
+        first.map(|index| self.rising[index].1).into_iter().chain(others)
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let others = 4 * (self.places.len() - self.rising.len()) + 64 * self.others.len();
+        size_of_val(&self.places[..]) + size_of_val(&self.rising[..]) + others
+    }
+}
+
+struct Search<'a, L> {
+    grammar: &'a L,
+    index: &'a LineIndex,
+    plan: Option<Plan>,
+    steps: u64,
+}
+
+impl<L: Layout> Search<'_, L> {
+    fn climb(&self, evidence: &Evidence, budget: &mut Budget) -> Result<Vec<Symbol>, Exhausted> {
+        let Some(cores) = evidence.in_whole(self.grammar) else { return Ok(Vec::new()) };
+        let lowest = race(self.grammar, evidence.needle(), cores, budget)?;
+        ancestors(self.grammar, lowest, budget)
+    }
+}
+
+impl<L: Layout> Narrow for Search<'_, L> {
+    type Error = Infallible;
+
+    fn narrow(&mut self, evidence: &Evidence, lines: &mut FixedBitSet) -> Result<bool, Infallible> {
+        let mut budget = Budget::new(match self.plan {
+            Some(_) => u64::MAX,
+            None => MOST_STEPS.min(1000 + lines.count_ones(..) as u64 * STEPS_PER_LINE),
+        });
+        let symbols = self.climb(evidence, &mut budget);
+        self.steps += budget.spent();
+        let Ok(symbols) = symbols else { return Ok(false) };
+        let holders = symbols.into_iter().flat_map(|symbol| self.index.lines(symbol));
+        let kept: Vec<u32> = holders.filter(|&line| lines.contains(line as usize)).collect();
+        lines.clear();
+        lines.extend(kept.into_iter().map(|line| line as usize));
+        Ok(true)
+    }
+}
+
+impl Live {
+    /// The blocks and single lines of `blocks`, an earlier copy of this segment's, that can pass
+    /// `filter`, or `None` if all must be scanned; and the steps taken to learn that.
+    pub fn select(
+        &self,
+        blocks: &[Block],
+        filter: &Filter,
+        plan: Option<Plan>,
+        grain: Grain,
+    ) -> (Option<Vec<Block>>, u64) {
+        with_layout!(&self.grammar, grammar => {
+            let mut search = Search { grammar: &**grammar, index: &self.index, plan, steps: 0 };
+            let mut lines = FixedBitSet::with_capacity(self.index.places.len());
+            lines.insert_range(..);
+            let Ok(narrowed) = filter.narrow(&mut search, &mut lines);
+            (narrowed.then(|| self.gather(&**grammar, blocks, &lines, grain)), search.steps)
+        })
+    }
+
+    fn gather(
+        &self,
+        grammar: &impl Layout,
+        blocks: &[Block],
+        lines: &FixedBitSet,
+        grain: Grain,
+    ) -> Vec<Block> {
+        let mut places: Vec<_> = lines.ones().map(|line| self.index.places[line]).collect();
+        places.retain(|&(block, line)| {
+            blocks.get(usize::from(block)).is_some_and(|block| u32::from(line) < block.lines)
+        });
+        places.sort_by_key(|&(block, _)| block);
+        let mut found: Vec<Block> = blocks.iter().filter(|block| block.packed).copied().collect();
+        for places in places.chunk_by(|a, b| a.0 == b.0) {
+            let block = blocks[usize::from(places[0].0)];
+            // Many lines of a block are quicker to read together. This also bounds the result.
+            if grain == Grain::Blocks || places.len() > 32 {
+                found.push(block);
+                continue;
+            }
+            let roots = self.roots(&block);
+            let (mut offset, mut next) = (block.offset, 0);
+            for line in places.iter().map(|&(_, line)| usize::from(line)) {
+                offset.0 += roots[next..line].iter().map(|&root| grammar.length(root)).sum::<u64>();
+                next = line;
+                let mut one =
+                    Block { lines: 1, offset, bytes: grammar.length(roots[line]) as u32, ..block };
+                one.first_line.0 += line as u64;
+                one.unterminated &= line + 1 == roots.len();
+                found.push(one);
+            }
+        }
+        found
+    }
+}

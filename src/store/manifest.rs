@@ -1,0 +1,24 @@
+//! The manifest: the store's format version, and where retention has got to. Segments are numbered
+//! without gaps from there, so a file that goes missing is noticed.
+
+use super::error::{Error, Fault};
+use super::names::{Name, SegmentNumber};
+use super::storage::Storage;
+use super::wire::{self, Output};
+
+const MAGIC: &[u8; 8] = b"oesp-man";
+
+/// The number of the oldest segment that has not expired.
+pub fn read(storage: &(dyn Storage + 'static)) -> Result<SegmentNumber, Error> {
+    let bytes = storage.on("read", Name::Manifest, |name| storage.read(name))?;
+    let parse = || Ok(SegmentNumber(wire::after_preamble(&bytes, MAGIC)?.record()?.count()?));
+    let remedy = "remove it, and oespd makes a new one; no lines are lost";
+    parse().map_err(|fault: Fault| fault.in_file(storage.path(Name::Manifest), remedy))
+}
+
+pub fn write(storage: &(dyn Storage + 'static), oldest: SegmentNumber) -> Result<(), Error> {
+    let (mut bytes, mut payload) = (wire::preamble(MAGIC), Vec::new());
+    payload.put_number(oldest.0);
+    bytes.put_record(&payload);
+    storage.publish(Name::Manifest, &bytes)
+}

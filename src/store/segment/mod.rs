@@ -1,0 +1,75 @@
+//! Sealed segments: immutable files that are searched in place.
+//!
+//! Most rules of a live grammar are used in one place and need no number. A segment keeps the
+//! rules that many blocks share, writes each block as those symbols and spelled numbers, and
+//! lists the blocks of each symbol. docs/format.md has the byte layout.
+
+mod bits;
+mod codec;
+mod column;
+mod directory;
+mod file;
+mod grams;
+mod huffman;
+mod items;
+mod lists;
+mod model;
+mod numbers;
+mod prune;
+mod read;
+mod search;
+mod table;
+mod write;
+
+use std::sync::OnceLock;
+
+pub use file::Summary;
+pub use read::BlockReader;
+pub use search::Search;
+pub use write::seal;
+
+use self::directory::Directory;
+use self::file::{File, Part};
+use self::table::Table;
+use super::error::Fault;
+use super::names::Span;
+use super::storage::Bytes;
+use super::wire::Malformed;
+
+pub fn knob(name: &str, default: u32) -> u32 {
+    std::env::var(format!("K_{name}")).map_or(default, |v| v.parse().unwrap())
+}
+
+pub struct Segment {
+    file: File,
+    /// The outcome of [`Table::validate`].
+    valid: OnceLock<Result<(), Malformed>>,
+}
+
+impl Segment {
+    pub fn open(bytes: Bytes, span: Span) -> Result<Segment, Fault> {
+        Ok(Segment { file: File::open(bytes, span)?, valid: OnceLock::new() })
+    }
+
+    pub fn summary(&self) -> Summary {
+        self.file.summary
+    }
+
+    pub fn directory(&self) -> Result<Directory<'_>, Malformed> {
+        Directory::parse(self.file.input(Part::Directory)?)
+    }
+
+    fn table(&self) -> Result<Table<'_>, Malformed> {
+        let table = Table::parse(self.file.input(Part::Rules)?)?;
+        self.valid.get_or_init(|| table.validate()).map(|()| table)
+    }
+
+    /// Checks every checksum, and that every block decodes.
+    pub fn verify(&self) -> Result<(), Malformed> {
+        self.file.check_every_page()?;
+        let (directory, mut reader) = (self.directory()?, BlockReader::new(self, 1 << 16)?);
+        let mut text = Vec::new();
+        (0..directory.blocks())
+            .try_for_each(|index| reader.read(&directory.block(index)?, &mut text))
+    }
+}

@@ -1,0 +1,113 @@
+//! Decoding the blocks of a segment.
+
+use super::bits::BitReader;
+use super::directory::Directory;
+use super::file::{Part, Section};
+use super::items::{Items, Kind};
+use super::model::Decoder;
+use super::table::Table;
+use super::{Segment, codec};
+use crate::grammar::{Expander, Grammar, Needle, Scanner, Summary};
+use crate::store::block::{self, Block, Mark};
+use crate::store::wire::{Input, Malformed};
+
+/// Reads blocks of one segment, getting faster as its caches fill.
+pub struct BlockReader<'a> {
+    directory: Directory<'a>,
+    data: Section<'a>,
+    table: Table<'a>,
+    decoder: Decoder<'a>,
+    /// The size of the caches, in symbols.
+    memory: usize,
+    expander: Option<Expander>,
+    scanner: Option<Scanner>,
+    items: Items,
+    /// One for each of the block's numbers.
+    summaries: Vec<Summary>,
+}
+
+impl<'a> BlockReader<'a> {
+    /// A reader whose caches hold `memory` symbols at most.
+    pub fn new(segment: &'a Segment, memory: usize) -> Result<BlockReader<'a>, Malformed> {
+        let table = segment.table()?;
+        let (contexts, codes) = (4 * table.symbols() as usize, codec::codes(table.symbols()));
+        Ok(BlockReader {
+            directory: segment.directory()?,
+            data: segment.file.section(Part::Data),
+            decoder: Decoder::parse(segment.file.input(Part::Model)?, contexts, codes)?,
+            memory: memory.min(table.symbols() as usize),
+            table,
+            expander: None,
+            scanner: None,
+            items: Items::default(),
+            summaries: Vec::new(),
+        })
+    }
+
+    /// The block's marks, and its data after them.
+    fn open(&self, block: &Block) -> Result<(Vec<Mark>, Input<'a>), Malformed> {
+        let mut input = Input::new(self.data.get(self.directory.data(block))?);
+        Ok((block::read_marks(&mut input, block)?, input))
+    }
+
+    pub fn marks(&self, block: &Block) -> Result<Vec<Mark>, Malformed> {
+        Ok(self.open(block)?.0)
+    }
+
+    fn decode(&mut self, block: &Block) -> Result<(), Malformed> {
+        let (_, mut input) = self.open(block)?;
+        let count = input.number::<u32>()?;
+        if count > block.bytes || block.bytes as usize > block::LONGEST_PARSED_BLOCK {
+            return Err(Malformed);
+        }
+        codec::decode(
+            BitReader::new(input.rest(), 0),
+            count as usize,
+            &mut self.decoder,
+            &mut self.items,
+        )
+    }
+
+    /// Replaces `text` with the block's lines.
+    pub fn read(&mut self, block: &Block, text: &mut Vec<u8>) -> Result<(), Malformed> {
+        text.clear();
+        if block.packed {
+            return block::unpack(self.open(block)?.1.rest(), block, text);
+        }
+        self.decode(block)?;
+        let expander = self.expander.get_or_insert_with(|| Expander::new(self.memory));
+        for item in &self.items.sequence {
+            match item.kind() {
+                Kind::Symbol(symbol) => expander.append(&self.table, symbol, text),
+                Kind::Number(index) => {
+                    let number = &self.items.numbers[index];
+                    let end = text.len() + usize::from(number.length);
+                    text.extend_from_slice(&number.padded);
+                    text.truncate(end);
+                }
+            }
+            if text.len() > block.bytes as usize {
+                return Err(Malformed);
+            }
+        }
+        if text.len() == block.bytes as usize && text.ends_with(b"\n") {
+            Ok(())
+        } else {
+            Err(Malformed)
+        }
+    }
+
+    /// The number of lines with `needle` in a block that is not packed, without building them.
+    /// Every call must give the same needle.
+    pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<u64, Malformed> {
+        self.decode(block)?;
+        let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, self.memory));
+        self.summaries.clear();
+        self.summaries
+            .extend(self.items.numbers.iter().map(|number| scanner.text(number.digits())));
+        Ok(Summary::count_lines(self.items.sequence.iter().map(|item| match item.kind() {
+            Kind::Symbol(symbol) => scanner.symbol(&self.table, symbol),
+            Kind::Number(index) => self.summaries[index],
+        })))
+    }
+}

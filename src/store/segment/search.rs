@@ -1,0 +1,165 @@
+//! Which blocks of a segment can hold a needle.
+//!
+//! An occurrence has each node of the evidence inside one of its block's items, so the climb from
+//! that node meets the item, and the item's list has the block. Where the needle has digits that a
+//! block may have spelled instead, the gram filter stands in for the lists.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use fixedbitset::FixedBitSet;
+
+use super::file::Part;
+use super::grams::{self, Grams};
+use super::lists::Lists;
+use super::table::Table;
+use super::{Segment, numbers};
+use crate::grammar::{
+    Budget, Core, Evidence, Needle, Place, ancestors, is_token_byte, next_core, starts_token,
+};
+use crate::store::filter::{Narrow, Plan};
+use crate::store::wire::Malformed;
+
+/// Steps of a climb that take as long as decoding one block.
+const STEPS_PER_BLOCK: u64 = 400;
+
+/// Bits of a list that are read in the time of one step.
+const BITS_PER_STEP: usize = 12;
+
+/// Steps that a step up costs, for its two binary searches.
+const STEPS_PER_NODE: u64 = 8;
+
+/// More cores than this seldom rule out another block.
+const MOST_CORES: usize = 10;
+
+pub struct Search<'a> {
+    table: Table<'a>,
+    lists: Lists<'a>,
+    grams: Grams<'a>,
+    plan: Option<Plan>,
+    pub steps: u64,
+}
+
+impl Narrow for Search<'_> {
+    type Error = Malformed;
+
+    fn narrow(&mut self, evidence: &Evidence, blocks: &mut FixedBitSet) -> Result<bool, Malformed> {
+        let needle = evidence.needle();
+        let bytes = needle.bytes();
+        // A run at the needle's edge may be the end of a longer one.
+        let runs: Vec<Range<usize>> = numbers::runs(bytes)
+            .filter(|run| {
+                run.len() >= numbers::SHORTEST || run.start == 0 || run.end == bytes.len()
+            })
+            .collect();
+        let mut cores = evidence.in_pruned(&self.table, |node| is_intact(node, bytes, &runs));
+
+        let mut narrowed = false;
+        let in_a_core = |run: &Range<usize>| cores.iter().any(|core| spans(core.place, run));
+        let mut long_runs: Vec<_> =
+            runs.iter().filter(|run| run.len() >= grams::LENGTH && !in_a_core(run)).collect();
+        long_runs.sort_by_key(|run| Reverse(run.len()));
+        for run in long_runs.into_iter().take(MOST_CORES) {
+            narrowed |= self.narrow_by_run(evidence, run, blocks)?;
+        }
+
+        cores.sort_by_key(|core| (Reverse(core.place.end - core.place.start), core.place.symbol));
+        cores.dedup_by_key(|core| core.place.symbol);
+        for core in cores.iter().take(MOST_CORES) {
+            if let Some(found) = self.climb(needle, core, blocks, |_| true)? {
+                blocks.intersect_with(&found);
+                narrowed = true;
+            }
+        }
+        Ok(narrowed)
+    }
+}
+
+impl<'a> Search<'a> {
+    pub fn new(segment: &'a Segment, plan: Option<Plan>) -> Result<Search<'a>, Malformed> {
+        let file = &segment.file;
+        Ok(Search {
+            table: segment.table()?,
+            lists: Lists::parse(file.input(Part::ListIndex)?, file.section(Part::Lists))?,
+            grams: Grams::parse(file.input(Part::GramIndex)?, file.section(Part::Grams))?,
+            plan,
+            steps: 0,
+        })
+    }
+
+    /// A run of digits was either spelled, or lies within one kept symbol.
+    fn narrow_by_run(
+        &mut self,
+        evidence: &Evidence,
+        run: &Range<usize>,
+        blocks: &mut FixedBitSet,
+    ) -> Result<bool, Malformed> {
+        let needle = evidence.needle();
+        let inside =
+            evidence.in_pruned(&self.table, |node| node.start < run.end && run.start < node.end);
+        // A digit makes a better core than a letter of unknown case.
+        let longest = inside
+            .iter()
+            .max_by_key(|core| (core.place.end - core.place.start, core.variant.is_none()));
+        let core = longest.expect("the bytes of a run are in every grammar");
+        let Some(mut found) = self.climb(needle, core, blocks, |place| spans(place, run))? else {
+            return Ok(false);
+        };
+        self.grams.add(&needle.bytes()[run.clone()], &mut found)?;
+        blocks.intersect_with(&found);
+        Ok(true)
+    }
+
+    /// The blocks that have a `wanted` symbol from the climb from `core`, or `None` if finding
+    /// them would cost too much beside decoding the `candidates`.
+    fn climb(
+        &mut self,
+        needle: &Needle,
+        core: &Core,
+        candidates: &FixedBitSet,
+        wanted: impl Fn(Place) -> bool,
+    ) -> Result<Option<FixedBitSet>, Malformed> {
+        let mut budget = Budget::new(match self.plan {
+            Some(_) => u64::MAX,
+            None => candidates.count_ones(..) as u64 * STEPS_PER_BLOCK / 2,
+        });
+        let (mut partial, mut whole, mut nodes) = (Vec::new(), Vec::new(), 0);
+        let symbols = next_core(&self.table, needle, core, &mut budget, |place| {
+            nodes += 1;
+            let covers = place.covers(needle);
+            if wanted(place) {
+                if covers { &mut whole } else { &mut partial }.push(place.symbol);
+            }
+            !covers
+        })
+        .and_then(|()| ancestors(&self.table, whole, &mut budget))
+        .and_then(|mut symbols| {
+            let nodes = nodes + symbols.len() as u64;
+            symbols.append(&mut partial);
+            symbols.sort_unstable();
+            symbols.dedup();
+            let bits: usize = symbols.iter().map(|&symbol| self.lists.size(symbol)).sum();
+            budget.spend(nodes * STEPS_PER_NODE + (bits / BITS_PER_STEP) as u64).map(|()| symbols)
+        });
+        self.steps += budget.spent();
+        let Ok(symbols) = symbols else { return Ok(None) };
+        let mut found = FixedBitSet::with_capacity(candidates.len());
+        symbols.into_iter().try_for_each(|symbol| self.lists.add(symbol, &mut found))?;
+        Ok(Some(found))
+    }
+}
+
+fn spans(place: Place, run: &Range<usize>) -> bool {
+    place.start <= run.start && run.end <= place.end
+}
+
+/// Whether a kept node of the evidence is sure to lie within one item. Sealing takes apart only
+/// the numbers and the closing punctuation of dropped tokens.
+fn is_intact(node: Range<usize>, needle: &[u8], runs: &[Range<usize>]) -> bool {
+    let is_cut =
+        |at: usize| (1..needle.len()).contains(&at) && starts_token(needle[at - 1], needle[at]);
+    let next_run = runs.get(runs.partition_point(|run| run.end <= node.start));
+    let has_digits = next_run.is_some_and(|run| run.start < node.end);
+    let has_punctuation = node.len() > 1 && !is_token_byte(needle[node.end - 1]);
+    is_cut(node.start) && is_cut(node.end) || !has_digits && !has_punctuation
+}

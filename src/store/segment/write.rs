@@ -1,0 +1,160 @@
+//! Sealing: from a live segment to the bytes of a file.
+
+use fixedbitset::FixedBitSet;
+use rayon::prelude::*;
+
+use super::bits::BitWriter;
+use super::codec::{self, Sink};
+use super::grams::{self, Gram};
+use super::items::{Draft, Kind};
+use super::model::{Code, Context, Counts, Encoder};
+use super::prune::Pruned;
+use super::{directory, file, lists, table};
+use crate::grammar::{Layout, Symbol};
+use crate::store::block::{self, Block};
+use crate::store::live::{Body, Content, Live, with_layout};
+use crate::store::names::Span;
+use crate::store::wire::Output;
+
+/// The model is trained on this many blocks at least, evenly spread.
+const SAMPLE: usize = 256;
+
+/// Blocks that one task seals, with one set of buffers.
+const TASK: usize = 16;
+
+/// The file for `live`.
+pub fn seal(live: &Live, span: Span) -> Vec<u8> {
+    let mut blocks = live.blocks().to_vec();
+    blocks.sort_by_key(|block| (live.labels()[block.label as usize].stream, block.first_line));
+    let sections = with_layout!(live.grammar(), grammar => sections(&**grammar, live, &blocks));
+    file::assemble(span, live.summary(), sections)
+}
+
+fn sections(
+    grammar: &(impl Layout + Sync),
+    live: &Live,
+    blocks: &[Block],
+) -> [Vec<u8>; file::PARTS] {
+    let pruned = Pruned::new(grammar, blocks.iter().map(|block| live.body(block).roots()));
+    let encoder = train(&pruned, live, blocks);
+    let sealed: Vec<Sealed> = blocks
+        .par_chunks(TASK)
+        .flat_map_iter(|blocks| {
+            let mut worker = Worker::new(&pruned);
+            let encoder = &encoder;
+            blocks.iter().map(move |block| worker.seal(block, live.body(block), encoder))
+        })
+        .collect();
+
+    let (mut names, mut rules, mut model) = (Vec::new(), Vec::new(), Vec::new());
+    let ((list_index, lists), (gram_index, grams)) = rayon::join(
+        || lists::write(sealed.iter().map(|block| &block.symbols[..]), pruned.symbols()),
+        || {
+            let sizes = sealed.iter().map(|block| block.data.len());
+            directory::write(live.labels(), blocks, sizes, &mut names);
+            table::write(&pruned.rules, &mut rules);
+            encoder.save(&mut model);
+            grams::write(sealed.iter().map(|block| &block.grams[..]))
+        },
+    );
+    let data = sealed.into_iter().map(|block| block.data).collect::<Vec<_>>().concat();
+    let all = [names, rules, model, list_index, gram_index, lists, grams, data];
+    if super::knob("SHOW", 0) == 1 {
+        eprintln!(
+            "live {} kept {} dir/rules/model/listix/gramix/lists/grams/data KB {:?}",
+            grammar.symbols(),
+            pruned.symbols(),
+            all.each_ref().map(|s| s.len() / 1000)
+        );
+    }
+    all
+}
+
+fn train(pruned: &Pruned<impl Layout + Sync>, live: &Live, blocks: &[Block]) -> Encoder {
+    let stride = (blocks.len() / super::knob("SAMPLE", SAMPLE as u32) as usize).max(1);
+    let sample: Vec<&Block> = blocks.iter().step_by(stride).collect();
+    let counts = sample.par_chunks(sample.len() / 4 + 1).map(|blocks| {
+        let (mut worker, mut counts) = (Worker::new(pruned), Counts::default());
+        for block in blocks {
+            worker.flatten(live.body(block).roots());
+            codec::encode(&worker.draft.items, &mut counts);
+        }
+        counts
+    });
+    let counts = counts.reduce_with(Counts::merge).unwrap_or_default();
+    Encoder::new(counts, stride, codec::codes(pruned.symbols()))
+}
+
+/// A block's data, and what the index must know of it.
+struct Sealed {
+    data: Vec<u8>,
+    /// Each symbol among its items, once.
+    symbols: Vec<Symbol>,
+    grams: Vec<Gram>,
+}
+
+struct Worker<'a, L> {
+    pruned: &'a Pruned<'a, L>,
+    draft: Draft,
+    token: Vec<u8>,
+    seen: FixedBitSet,
+}
+
+impl<'a, L: Layout> Worker<'a, L> {
+    fn new(pruned: &'a Pruned<'a, L>) -> Worker<'a, L> {
+        let seen = FixedBitSet::with_capacity(pruned.symbols() as usize);
+        Worker { pruned, draft: Draft::default(), token: Vec::new(), seen }
+    }
+
+    fn flatten(&mut self, roots: &[Symbol]) {
+        self.draft.clear();
+        roots.iter().for_each(|&root| self.pruned.flatten(root, &mut self.draft, &mut self.token));
+    }
+
+    fn seal(&mut self, block: &Block, body: &Body, encoder: &Encoder) -> Sealed {
+        self.flatten(body.roots());
+        let items = &self.draft.items;
+        let mut data = Vec::new();
+        block::write_marks(&body.marks, block, &mut data);
+        match &body.content {
+            Content::Packed(packed) => data.extend(packed),
+            Content::Roots(_) => {
+                data.put_number(items.sequence.len() as u64);
+                let mut writer = Writer { encoder, bits: BitWriter::after(data) };
+                codec::encode(items, &mut writer);
+                data = writer.bits.finish();
+            }
+        }
+        self.seen.clear();
+        let symbols = items.sequence.iter().filter_map(|item| match item.kind() {
+            Kind::Symbol(symbol) if !self.seen.put(symbol.index()) => Some(symbol),
+            _ => None,
+        });
+        Sealed { data, symbols: symbols.collect(), grams: self.draft.grams.grams.clone() }
+    }
+}
+
+impl Sink for Counts {
+    fn code(&mut self, context: Context, code: Code) {
+        self.add(context, code);
+    }
+
+    fn bits(&mut self) -> Option<&mut BitWriter> {
+        None
+    }
+}
+
+struct Writer<'a> {
+    encoder: &'a Encoder,
+    bits: BitWriter,
+}
+
+impl Sink for Writer<'_> {
+    fn code(&mut self, context: Context, code: Code) {
+        self.encoder.write(context, code, &mut self.bits);
+    }
+
+    fn bits(&mut self) -> Option<&mut BitWriter> {
+        Some(&mut self.bits)
+    }
+}

@@ -1,0 +1,191 @@
+//! The few file operations that a store needs, behind a trait so that tests can fail each one.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use super::error::Error;
+use super::names::{Name, UNFINISHED};
+
+/// A whole file, mapped or in memory.
+pub type Bytes = Box<dyn AsRef<[u8]> + Send + Sync>;
+
+/// Changes when a file does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stamp {
+    pub size: u64,
+    pub inode: u64,
+    pub changed: (i64, i64),
+}
+
+/// One directory.
+pub trait Storage: Send + Sync {
+    fn directory(&self) -> &Path;
+    fn list(&self) -> io::Result<Vec<String>>;
+    fn stamp(&self, name: &str) -> io::Result<Stamp>;
+    fn read(&self, name: &str) -> io::Result<Vec<u8>>;
+    /// Keeps no descriptor open.
+    fn map(&self, name: &str) -> io::Result<Bytes>;
+    /// Opens or creates a file to write after its first `keep` bytes, dropping any others.
+    fn open(&self, name: &str, keep: u64) -> io::Result<Box<dyn Appender>>;
+    fn rename(&self, from: &str, to: &str) -> io::Result<()>;
+    fn remove(&self, name: &str) -> io::Result<()>;
+    /// Makes the creations, renames and removals so far durable.
+    fn sync_directory(&self) -> io::Result<()>;
+}
+
+pub trait Appender {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
+    fn sync(&mut self) -> io::Result<()>;
+}
+
+impl dyn Storage {
+    pub fn path(&self, name: Name) -> PathBuf {
+        self.directory().join(name.to_string())
+    }
+
+    /// Runs `operation` on a file, and names the file in its error.
+    pub fn on<T>(
+        &self,
+        action: &'static str,
+        name: Name,
+        operation: impl FnOnce(&str) -> io::Result<T>,
+    ) -> Result<T, Error> {
+        operation(&name.to_string()).map_err(|source| Error::Io {
+            action,
+            path: self.path(name),
+            source,
+        })
+    }
+
+    /// Durably replaces what follows the first `keep` bytes of a file with `pieces`.
+    pub fn write(&self, name: &str, keep: u64, pieces: &[&[u8]]) -> io::Result<()> {
+        let mut file = self.open(name, keep)?;
+        pieces.iter().try_for_each(|piece| file.append(piece))?;
+        file.sync()
+    }
+
+    /// Makes a file appear whole and durable, or not at all. After an error it may be either.
+    pub fn publish(&self, name: Name, bytes: &[u8]) -> Result<(), Error> {
+        self.on("write", name, |name| {
+            let unfinished = format!("{name}{UNFINISHED}");
+            let written =
+                self.write(&unfinished, 0, &[bytes]).and_then(|()| self.rename(&unfinished, name));
+            if written.is_err() {
+                // Frees the space now. If this fails too, the next start does it.
+                _ = self.remove(&unfinished);
+            }
+            written.and_then(|()| self.sync_directory())
+        })
+    }
+
+    /// Removes a file unless it is gone already.
+    pub fn discard(&self, name: Name) -> Result<(), Error> {
+        match self.on("remove", name, |name| self.remove(name)) {
+            Err(error) if error.is_not_found() => Ok(()),
+            result => result,
+        }
+    }
+}
+
+pub struct Disk {
+    path: PathBuf,
+    /// The directory. A writer's lock lasts as long as this does.
+    handle: File,
+}
+
+impl Disk {
+    pub fn read_only(path: &Path) -> Result<Disk, Error> {
+        let failed =
+            |source| Error::Io { action: "open the data directory", path: path.into(), source };
+        Ok(Disk { path: path.into(), handle: File::open(path).map_err(failed)? })
+    }
+
+    /// Creates the directory if need be, closed to others, and keeps other writers off it.
+    pub fn locked(path: &Path) -> Result<Disk, Error> {
+        let failed = |action, source| Error::Io { action, path: path.into(), source };
+        create_durably(path).map_err(|source| failed("create the data directory", source))?;
+        let disk = Disk::read_only(path)?;
+        match disk.handle.try_lock() {
+            Ok(()) => Ok(disk),
+            Err(TryLockError::WouldBlock) => Err(Error::Locked(path.into())),
+            Err(TryLockError::Error(source)) => Err(failed("lock", source)),
+        }
+    }
+}
+
+fn create_durably(directory: &Path) -> io::Result<()> {
+    let directory = std::path::absolute(directory)?;
+    let Some(parent) = directory.parent().filter(|_| !directory.is_dir()) else { return Ok(()) };
+    create_durably(parent)?;
+    fs::DirBuilder::new().recursive(true).mode(0o700).create(&directory)?;
+    File::open(parent)?.sync_all()
+}
+
+impl Storage for Disk {
+    fn directory(&self) -> &Path {
+        &self.path
+    }
+
+    fn list(&self) -> io::Result<Vec<String>> {
+        let entries = fs::read_dir(&self.path)?;
+        entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
+    }
+
+    fn stamp(&self, name: &str) -> io::Result<Stamp> {
+        let file = fs::metadata(self.path.join(name))?;
+        Ok(Stamp {
+            size: file.len(),
+            inode: file.ino(),
+            changed: (file.ctime(), file.ctime_nsec()),
+        })
+    }
+
+    fn read(&self, name: &str) -> io::Result<Vec<u8>> {
+        fs::read(self.path.join(name))
+    }
+
+    #[allow(unsafe_code)]
+    fn map(&self, name: &str) -> io::Result<Bytes> {
+        let file = File::open(self.path.join(name))?;
+        // SAFETY: only segments are mapped. A store writes each once, before it gets its name, in
+        // a directory closed to other users. Should someone change one all the same, each query
+        // notices by its stamp and maps it afresh, and every read of it is bounds-checked.
+        Ok(Box::new(unsafe { memmap2::Mmap::map(&file) }?))
+    }
+
+    fn open(&self, name: &str, keep: u64) -> io::Result<Box<dyn Appender>> {
+        let mut options = File::options();
+        let mut file =
+            options.write(true).create(keep == 0).mode(0o600).open(self.path.join(name))?;
+        if file.metadata()?.len() < keep {
+            return Err(io::Error::other("it was cut short by another program; restart oespd"));
+        }
+        file.set_len(keep)?;
+        file.seek(SeekFrom::Start(keep))?;
+        Ok(Box::new(file))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        fs::rename(self.path.join(from), self.path.join(to))
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        fs::remove_file(self.path.join(name))
+    }
+
+    fn sync_directory(&self) -> io::Result<()> {
+        self.handle.sync_all()
+    }
+}
+
+impl Appender for File {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_all(bytes)
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        self.sync_data()
+    }
+}
