@@ -6,6 +6,7 @@ pub mod index;
 mod protocol;
 mod query;
 mod store;
+mod tail;
 mod time;
 
 pub use index::Index;

@@ -1,0 +1,148 @@
+//! What is remembered of a generation across restarts. docs/tailing.md gives the byte layout.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::access::Planter;
+use super::decode::{Decoder, Decoding};
+use super::event::{FileId, Saved};
+use super::fingerprint::Fingerprint;
+use super::stat::{Inode, Stamp, Time};
+use super::wire::{Reader, Writer};
+
+const VERSION: u64 = 1;
+
+/// What is done with a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Its lines are stored.
+    Read,
+    /// It has no content to be known by. It gets a new id with its first byte.
+    Empty,
+    /// It was rotated away before its log was followed, and no glob matches it.
+    Skipped,
+    /// It repeats that generation, and may stand in for it later.
+    CopyOf(FileId),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Bookmark {
+    pub kind: Kind,
+    /// The real path of the live file that this generation is or was.
+    pub family: Arc<Path>,
+    /// The real path of the file that holds it, or last did.
+    pub path: Arc<Path>,
+    pub planter: Planter,
+    pub inode: Inode,
+    pub stamp: Stamp,
+    pub print: Fingerprint,
+    /// How much of the content the decoder has been given. At most `print.len()`.
+    pub offset: u64,
+    /// The most content that it was ever seen to have, to tell when some is destroyed unread.
+    pub extent: u64,
+    pub discovered: Time,
+    /// When it was given up for lost.
+    pub gone: Option<Time>,
+    /// The generation whose container fragments it took over.
+    pub heir_of: Option<FileId>,
+    /// `path` is the name of an older generation.
+    pub rotated: bool,
+    pub packed: bool,
+    /// The file was read to its end as of `stamp`.
+    pub at_end: bool,
+    /// The file is a copy that ends before `offset`.
+    pub short: bool,
+    /// `inode` has come to hold something else.
+    pub overwritten: bool,
+}
+
+impl Bookmark {
+    pub fn encode(&self, name: &Path, decoder: &Decoder) -> Vec<u8> {
+        let mut out = Writer(Vec::with_capacity(256));
+        out.number(VERSION);
+        match self.kind {
+            Kind::Read => out.number(0),
+            Kind::Empty => out.number(1),
+            Kind::Skipped => out.number(2),
+            Kind::CopyOf(original) => {
+                out.number(3);
+                out.number(original.0);
+            }
+        }
+        out.flags([self.rotated, self.packed, self.at_end, self.short, self.overwritten]);
+        out.path(&self.family, name);
+        out.path(&self.path, &self.family);
+        out.number(match self.planter {
+            Planter::Nobody => 0,
+            Planter::Anybody => 1,
+            Planter::User(uid) => u64::from(uid) + 2,
+        });
+        let (Inode { device, number, created }, Stamp { size, modified }) =
+            (self.inode, self.stamp);
+        for field in [
+            device,
+            number,
+            created.0,
+            size,
+            modified.0,
+            self.offset,
+            self.extent,
+            self.discovered.0,
+        ] {
+            out.number(field);
+        }
+        out.optional(self.gone.map(|time| time.0));
+        out.optional(self.heir_of.map(|id| id.0));
+        self.print.write(&mut out);
+        decoder.write(&mut out);
+        out.0
+    }
+
+    /// `None` if the bookmark is damaged or of another version.
+    pub fn decode(saved: &Saved, decoding: Decoding) -> Option<(Self, Decoder)> {
+        let input = &mut Reader(&saved.bookmark);
+        input.number().filter(|&version| version == VERSION)?;
+        let kind = match input.number()? {
+            0 => Kind::Read,
+            1 => Kind::Empty,
+            2 => Kind::Skipped,
+            3 => Kind::CopyOf(FileId(input.number()?)),
+            _ => return None,
+        };
+        let [rotated, packed, at_end, short, overwritten] = input.flags()?;
+        let family: Arc<Path> = input.path(&saved.name)?.into();
+        let bookmark = Self {
+            kind,
+            path: input.path(&family)?.into(),
+            family,
+            planter: match input.number()? {
+                0 => Planter::Nobody,
+                1 => Planter::Anybody,
+                user => Planter::User((user - 2).try_into().ok()?),
+            },
+            inode: Inode {
+                device: input.number()?,
+                number: input.number()?,
+                created: Time(input.number()?),
+            },
+            stamp: Stamp { size: input.number()?, modified: Time(input.number()?) },
+            offset: input.number()?,
+            extent: input.number()?,
+            discovered: Time(input.number()?),
+            gone: input.optional()?.map(Time),
+            heir_of: input.optional()?.map(FileId),
+            print: Fingerprint::read(input)?,
+            rotated,
+            packed,
+            at_end,
+            short,
+            overwritten,
+        };
+        let decoder = Decoder::read(input, &saved.partial, decoding)?;
+        let unread = bookmark.print.len().checked_sub(bookmark.offset)?;
+        (input.0.is_empty() && unread <= PROBE as u64).then_some((bookmark, decoder))
+    }
+}
+
+/// A new file is fingerprinted this far before it is read, so that it has an identity at once.
+pub const PROBE: usize = 64 << 10;

@@ -1,0 +1,90 @@
+//! A set of files to follow, and how to read them.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::decode::{Decoding, Format};
+use super::pattern::Pattern;
+
+/// Why a [`Source`] or a [`Decoding`] was refused.
+#[derive(Debug, thiserror::Error)]
+pub enum SourceError {
+    /// A glob is malformed.
+    #[error("the glob `{}` is not valid: {cause}", glob.display())]
+    Glob {
+        /// As it was given.
+        glob: PathBuf,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// No encoding has this label.
+    #[error(
+        "`{0}` is not a known encoding; use \"auto\" or a label such as \"utf-16le\", \"windows-1252\" or \"shift_jis\""
+    )]
+    Encoding(String),
+}
+
+/// The files that some globs match. A file that several sources match belongs to the first.
+#[derive(Clone, Debug)]
+pub struct Source {
+    /// Each glob as it was given, with its parsed forms.
+    pub(super) globs: Vec<(PathBuf, Vec<Pattern>)>,
+    excluded_names: Vec<Pattern>,
+    excluded_paths: Vec<Pattern>,
+    pub(super) decoding: Decoding,
+    pub(super) zone: Arc<str>,
+}
+
+impl Source {
+    /// `paths` are absolute globs. An `exclude` glob with no `/` matches the file's name; any other
+    /// matches its path or a directory above it. `zone` is handed back in each update.
+    pub fn new(
+        paths: &[impl AsRef<Path>],
+        exclude: &[impl AsRef<Path>],
+        encoding: &str,
+        format: Format,
+        strip_ansi: bool,
+        max_line: usize,
+        zone: Arc<str>,
+    ) -> Result<Self, SourceError> {
+        let refuse = |glob: &Path, cause| SourceError::Glob { glob: glob.to_owned(), cause };
+        let parse = |glob: &Path| Pattern::parse(glob).map_err(|cause| refuse(glob, cause));
+        let mut source = Self {
+            globs: Vec::new(),
+            excluded_names: Vec::new(),
+            excluded_paths: Vec::new(),
+            decoding: Decoding::new(encoding, format, strip_ansi, max_line)?,
+            zone,
+        };
+        for glob in paths.iter().map(AsRef::as_ref) {
+            if glob.is_relative() {
+                return Err(refuse(glob, "it must start with `/`".into()));
+            }
+            source.globs.push((glob.to_owned(), parse(glob)?));
+        }
+        for glob in exclude.iter().map(AsRef::as_ref) {
+            if glob.as_os_str().as_bytes().contains(&b'/') {
+                source.excluded_paths.extend(parse(glob)?);
+            } else {
+                source.excluded_names.extend(parse(glob)?);
+            }
+        }
+        Ok(source)
+    }
+
+    /// Whether this source names `path`.
+    pub fn matches(&self, path: &Path) -> bool {
+        let mut patterns = self.globs.iter().flat_map(|(_, patterns)| patterns);
+        patterns.any(|pattern| pattern.matches(path)) && !self.excludes(path)
+    }
+
+    pub(super) fn excludes(&self, path: &Path) -> bool {
+        let name = Path::new(path.file_name().unwrap_or_default());
+        self.excluded_names.iter().any(|pattern| pattern.matches(name))
+            || self
+                .excluded_paths
+                .iter()
+                .any(|pattern| path.ancestors().any(|path| pattern.matches(path)))
+    }
+}

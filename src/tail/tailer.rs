@@ -1,0 +1,201 @@
+//! The tail thread: decides when the tracker scans and reads, and takes requests from other threads.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
+use rustix::process::{Resource, getrlimit};
+use rustix::time::{ClockId, clock_gettime};
+
+use super::event::{Event, Saved};
+use super::source::Source;
+use super::stat::Time;
+use super::status::{Board, Status};
+use super::tracker::{Setup, Tracker, Urgency};
+use super::watch::{Changes, Watches};
+
+/// Beyond this many, an open file is hardly likelier to be the one that is deleted unread.
+const MAX_DESCRIPTORS: u64 = 1024;
+/// For walking a path, comparing two files, listing a directory, and inotify.
+const TRANSIENT_DESCRIPTORS: u64 = 24;
+
+/// The pause after a scan, as a multiple of its cost and within bounds.
+struct Pause {
+    factor: u32,
+    min: Duration,
+    max: Duration,
+}
+
+/// However fast files come and go, scans take at most a fifth of a core.
+const ON_CHANGE: Pause =
+    Pause { factor: 4, min: Duration::from_millis(2), max: Duration::from_secs(2) };
+/// While the tracker waits for an operation to go on.
+const WHILE_WAITING: Pause =
+    Pause { factor: 10, min: Duration::from_millis(200), max: Duration::from_secs(2) };
+/// When directories lack a watch, lines arrive by scans alone.
+const UNWATCHED: Pause =
+    Pause { factor: 50, min: Duration::from_secs(1), max: Duration::from_secs(30) };
+/// An idle tailer takes a twentieth of a percent of a core, up to thousands of files.
+const IDLE: Pause =
+    Pause { factor: 2000, min: Duration::from_secs(1), max: Duration::from_secs(30) };
+
+/// Follows files. Made on one thread and [`run`](Self::run) on another.
+pub struct Tailer {
+    setup: Setup,
+    shared: Arc<Shared>,
+}
+
+/// Steers a [`Tailer`]. No method waits for its thread.
+#[derive(Clone)]
+pub struct Handle(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    inbox: Mutex<Inbox>,
+    wake: Condvar,
+    stopped: AtomicBool,
+    board: Arc<Board>,
+}
+
+#[derive(Default)]
+struct Inbox {
+    changes: Changes,
+    syncs: Vec<u64>,
+    sources: Option<Vec<Source>>,
+}
+
+impl Shared {
+    fn post(&self, change: impl FnOnce(&mut Inbox)) {
+        change(&mut self.inbox.lock());
+        self.wake.notify_one();
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.stopped.load(Ordering::Relaxed)
+    }
+
+    /// Empties the inbox, waiting until `deadline` if there is nothing in it.
+    fn collect(&self, deadline: Instant) -> Inbox {
+        let mut inbox = self.inbox.lock();
+        if inbox.changes.is_empty()
+            && inbox.syncs.is_empty()
+            && inbox.sources.is_none()
+            && !self.is_stopped()
+            && Instant::now() < deadline
+        {
+            self.wake.wait_until(&mut inbox, deadline);
+        }
+        std::mem::take(&mut inbox)
+    }
+}
+
+impl Handle {
+    /// Asks for an [`Event::Synced`] with this token, which follows a fresh scan and every line that
+    /// the files hold now. It comes even while they keep growing.
+    pub fn sync(&self, token: u64) {
+        self.0.post(|inbox| inbox.syncs.push(token));
+    }
+
+    /// Replaces the sources. A later [`sync`](Self::sync) covers the new ones.
+    pub fn reload(&self, sources: Vec<Source>) {
+        self.0.post(|inbox| inbox.sources = Some(sources));
+    }
+
+    /// Makes [`Tailer::run`] return after the event that it is emitting. Syncs go unanswered.
+    pub fn stop(&self) {
+        self.0.post(|_| self.0.stopped.store(true, Ordering::Relaxed));
+    }
+
+    /// The state of each file, and the warnings.
+    pub fn status(&self) -> Status {
+        self.0.board.status()
+    }
+}
+
+impl Tailer {
+    /// `saved` is the last state of each file that was not forgotten. `own` are the daemon's paths,
+    /// which no glob may match. `ids` holds the next unused [`FileId`](super::FileId).
+    pub fn new(
+        sources: Vec<Source>,
+        saved: Vec<Saved>,
+        own: Vec<PathBuf>,
+        ids: Arc<AtomicU64>,
+    ) -> (Self, Handle) {
+        let shared = Arc::<Shared>::default();
+        // Half of the process's descriptors are left to the rest of it.
+        let half = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX) / 2;
+        let descriptors = half.saturating_sub(TRANSIENT_DESCRIPTORS).min(MAX_DESCRIPTORS) as usize;
+        let setup =
+            Setup { sources, saved, own, ids, board: Arc::clone(&shared.board), descriptors };
+        (Self { setup, shared: Arc::clone(&shared) }, Handle(shared))
+    }
+
+    /// Emits events until the sink breaks or [`Handle::stop`] is called. The sink may block.
+    pub fn run(self, mut sink: impl FnMut(Event) -> ControlFlow<()>) {
+        let Self { setup, shared } = self;
+        let notified = Arc::clone(&shared);
+        let handler =
+            move |event| notified.post(|inbox| inbox.changes.note(event, &notified.board));
+        let mut watches = Watches::new(Arc::clone(&shared.board), handler);
+        let sink = |event| if shared.is_stopped() { ControlFlow::Break(()) } else { sink(event) };
+        let mut tracker = Tracker::new(setup, Time::now(), sink);
+        let mut pace = Pace { last: Instant::now(), costs: [Duration::ZERO; 3] };
+        let mut deadline = Instant::now();
+        while !tracker.is_closed() && !shared.is_stopped() {
+            let Inbox { changes, syncs, sources } = shared.collect(deadline);
+            let requested = sources.is_some() || !syncs.is_empty();
+            if let Some(sources) = sources {
+                tracker.reload(sources, Time::now());
+            }
+            syncs.into_iter().for_each(|token| tracker.sync(token));
+            changes.written.iter().for_each(|path| tracker.touch(path));
+            if watches.concern(&changes) {
+                tracker.request_scan();
+            }
+            if requested || Instant::now() >= pace.next_scan(tracker.urgency(), &watches) {
+                let directories = pace.measure(|| tracker.scan(Time::now()));
+                if watches.update(directories) {
+                    tracker.request_scan();
+                }
+            }
+            deadline = if tracker.read() {
+                Instant::now()
+            } else {
+                pace.next_scan(tracker.urgency(), &watches)
+            };
+        }
+    }
+}
+
+/// Spaces scans by what they cost.
+struct Pace {
+    last: Instant,
+    /// The processor time of the last few. The least of them leaves out one-time work.
+    costs: [Duration; 3],
+}
+
+impl Pace {
+    fn measure<T>(&mut self, scan: impl FnOnce() -> T) -> T {
+        let used = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default();
+        let before = used();
+        let result = scan();
+        self.costs.rotate_left(1);
+        self.costs[0] = used().saturating_sub(before);
+        self.last = Instant::now();
+        result
+    }
+
+    fn next_scan(&self, urgency: Urgency, watches: &Watches) -> Instant {
+        let pause = match urgency {
+            Urgency::Now => ON_CHANGE,
+            Urgency::Soon => WHILE_WAITING,
+            Urgency::Periodic if watches.incomplete => UNWATCHED,
+            Urgency::Periodic => IDLE,
+        };
+        let cost = self.costs.iter().min().copied().unwrap_or_default();
+        self.last + (cost * pause.factor).clamp(pause.min, pause.max)
+    }
+}

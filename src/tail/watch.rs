@@ -1,0 +1,155 @@
+//! Turns the kernel's change notifications into wake-ups. They only save time: scans find everything.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use notify::event::ModifyKind;
+use notify::{EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::stat::Inode;
+use super::status::Board;
+use super::survey::Directories;
+
+/// While the tail thread is blocked, more changed paths than this are summed up as "look at all".
+const MAX_NOTED: usize = 4096;
+
+/// What has changed since the tail thread last looked.
+#[derive(Default)]
+pub struct Changes {
+    pub written: FxHashSet<PathBuf>,
+    /// Created, removed, renamed, or given other permissions.
+    reshaped: FxHashSet<PathBuf>,
+    everything: bool,
+}
+
+impl Changes {
+    pub fn is_empty(&self) -> bool {
+        self.written.is_empty() && self.reshaped.is_empty() && !self.everything
+    }
+
+    pub fn note(&mut self, event: notify::Result<notify::Event>, board: &Board) {
+        match event {
+            Ok(event) if event.need_rescan() => {
+                self.everything = true;
+                board.report(
+                    "inotify's queue overflowed, so a rescan looks for what changed; raise the sysctl fs.inotify.max_queued_events".into(),
+                );
+            }
+            Ok(_) if self.written.len() + self.reshaped.len() >= MAX_NOTED => {
+                self.everything = true
+            }
+            Ok(event) if matches!(event.kind, EventKind::Modify(ModifyKind::Data(_))) => {
+                self.written.extend(event.paths)
+            }
+            Ok(event) => self.reshaped.extend(event.paths),
+            Err(error) => {
+                self.everything = true;
+                board.report(explain(&error));
+            }
+        }
+    }
+}
+
+fn explain(error: &notify::Error) -> String {
+    let cause = match &error.kind {
+        notify::ErrorKind::MaxFilesWatch => {
+            "inotify is out of watches; raise the sysctl fs.inotify.max_user_watches".into()
+        }
+        notify::ErrorKind::Io(error)
+            if error.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()) =>
+        {
+            "inotify is out of instances; raise the sysctl fs.inotify.max_user_instances".into()
+        }
+        notify::ErrorKind::Io(error) => format!("a directory cannot be watched: {error}"),
+        _ => format!("inotify failed: {error}"),
+    };
+    format!("{cause}. Until then, new lines are found by the periodic rescan")
+}
+
+pub struct Watches {
+    watcher: Option<RecommendedWatcher>,
+    /// A watch follows its inode, so a directory that is replaced needs a new one.
+    watched: FxHashMap<PathBuf, Option<Inode>>,
+    directories: Directories,
+    board: Arc<Board>,
+    /// Some directory has no watch.
+    pub incomplete: bool,
+}
+
+impl Watches {
+    /// `handler` runs on another thread and must not block.
+    pub fn new(board: Arc<Board>, handler: impl notify::EventHandler) -> Self {
+        let changes_only = notify::Config::default().with_event_kinds(EventKindMask::CORE);
+        let watcher = RecommendedWatcher::new(handler, changes_only)
+            .inspect_err(|error| board.report(explain(error)))
+            .ok();
+        Self {
+            incomplete: watcher.is_none(),
+            watcher,
+            watched: FxHashMap::default(),
+            directories: Directories::default(),
+            board,
+        }
+    }
+
+    /// Whether the changes call for a scan.
+    pub fn concern(&mut self, changes: &Changes) -> bool {
+        let mut concerned = changes.everything;
+        for path in &changes.reshaped {
+            let Directories { listed, awaited, unreadable } = &self.directories;
+            concerned |= path.parent().is_some_and(|parent| listed.contains_key(parent))
+                || awaited.contains(path)
+                || unreadable.contains(path);
+            // A directory that is moved away and back has lost its watch.
+            if self.watched.contains_key(path) {
+                self.unwatch(path);
+                concerned = true;
+            }
+        }
+        concerned
+    }
+
+    fn unwatch(&mut self, directory: &Path) {
+        if let (Some(_), Some(watcher)) = (self.watched.remove(directory), &mut self.watcher) {
+            // It fails if the watch has ended by itself.
+            let _ = watcher.unwatch(directory);
+        }
+    }
+
+    /// True if a watch was added: what happened there since the listing has not been reported.
+    pub fn update(&mut self, directories: Directories) -> bool {
+        let parents = directories.awaited.iter().filter_map(|path| Some((path.parent()?, None)));
+        let listed = directories.listed.iter().map(|(path, &inode)| (path.as_path(), Some(inode)));
+        let wanted: FxHashMap<_, _> = parents.chain(listed).collect();
+        let stale =
+            self.watched.iter().filter(|(path, inode)| wanted.get(path.as_path()) != Some(inode));
+        stale
+            .map(|(path, _)| path.clone())
+            .collect::<Vec<_>>()
+            .iter()
+            .for_each(|path| self.unwatch(path));
+        let mut added = false;
+        if let Some(watcher) = &mut self.watcher {
+            self.incomplete = false;
+            for (path, inode) in wanted {
+                if self.watched.contains_key(path) {
+                    continue;
+                }
+                match watcher.watch(path, RecursiveMode::NonRecursive) {
+                    Ok(()) => added |= self.watched.insert(path.to_owned(), inode).is_none(),
+                    Err(_) if inode.is_none() || !path.exists() => {}
+                    Err(error) => {
+                        self.incomplete = true;
+                        self.board.report(explain(&error));
+                        if matches!(error.kind, notify::ErrorKind::MaxFilesWatch) {
+                            break;
+                        }
+                    }
+                }
+            }
+        }
+        self.directories = directories;
+        added
+    }
+}
