@@ -23,7 +23,7 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
 
 pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
 }
 
 pub fn gzip_seconds(path: &Path) -> Outcome<f64> {

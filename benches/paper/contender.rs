@@ -1,7 +1,7 @@
 //! Builds and searches one index in a process of its own, so that the peak RSS is the build's.
 
-use std::fs::{self, File};
-use std::io::{self, Read};
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -12,12 +12,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::Outcome;
 use crate::clock::{median, peak_rss, timed};
-use crate::texts::{PATTERN_LENGTHS, digest, patterns};
+use crate::texts::{Digest, Query, digest};
 
 /// The FM-index keeps one suffix array entry in 2^5.
 const FM_SAMPLING: usize = 5;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Contender {
     Oesp(&'static str, Layout, Landmarks),
     Fm,
@@ -30,7 +30,7 @@ pub const CONTENDERS: [Contender; 4] = [
     Contender::Fm,
 ];
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Measurement {
     pub text_bytes: u64,
     pub seconds: f64,
@@ -38,9 +38,8 @@ pub struct Measurement {
     pub heap_bytes: usize,
     /// The size of the saved index, and the seconds that it takes to load.
     pub file: Option<(usize, f64)>,
-    /// The median for each pattern length. Only a whole text is searched.
+    /// The median for each group of queries.
     pub locate_seconds: Vec<f64>,
-    pub answers: Vec<(u64, u64)>,
 }
 
 impl Contender {
@@ -52,10 +51,13 @@ impl Contender {
     }
 
     /// Measures on the first `bytes` of a file.
-    pub fn measure(self, path: &Path, bytes: u64) -> Outcome<Measurement> {
+    pub fn measure(self, path: &Path, bytes: u64, queries: &[Vec<Query>]) -> Outcome<Measurement> {
+        let mut input = tempfile::tempfile()?;
+        input.write_all(&serde_json::to_vec(queries)?)?;
+        input.rewind()?;
         let mut child = Command::new(std::env::current_exe()?);
         child.args(["--contender", self.name(), "--bytes", &bytes.to_string(), "--text"]).arg(path);
-        let output = child.stderr(Stdio::inherit()).output()?;
+        let output = child.stdin(input).stderr(Stdio::inherit()).output()?;
         if !output.status.success() {
             return Err(format!("{}: {}", self.name(), output.status).into());
         }
@@ -125,20 +127,17 @@ impl Child {
         &self,
         seconds: f64,
         heap_bytes: usize,
-        locate: impl Fn(&[u8]) -> (u64, u64),
+        locate: impl Fn(&[u8]) -> Digest,
     ) -> Outcome<Measurement> {
         let (text_bytes, peak_rss) = (self.bytes, peak_rss()?);
-        let mut found =
-            Measurement { text_bytes, seconds, peak_rss, heap_bytes, ..Default::default() };
-        let text = fs::read(&self.text)?;
-        if text.len() as u64 == text_bytes {
-            for length in PATTERN_LENGTHS {
-                let timings = patterns(&text, length).map(|pattern| timed(|| locate(pattern)));
-                let (answers, times): (Vec<_>, Vec<_>) = timings.unzip();
-                found.answers.extend(answers);
-                found.locate_seconds.push(median(times));
-            }
-        }
-        Ok(found)
+        let groups: Vec<Vec<Query>> = serde_json::from_reader(io::stdin().lock())?;
+        let time = |query: &Query| match timed(|| locate(&query.pattern)) {
+            (answer, seconds) if answer == query.expected => Ok(seconds),
+            _ => Err(format!("wrong answer for {}", query.pattern.escape_ascii())),
+        };
+        let medians =
+            groups.iter().map(|group| group.iter().map(time).collect::<Result<_, _>>().map(median));
+        let locate_seconds = medians.collect::<Result<_, _>>()?;
+        Ok(Measurement { text_bytes, seconds, peak_rss, heap_bytes, file: None, locate_seconds })
     }
 }

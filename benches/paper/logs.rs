@@ -36,8 +36,9 @@ fn run<L: Layout + Default>(text: &[u8]) -> Run {
         let lowest = race(&layout, evidence.needle(), evidence.in_whole(&layout)?, budget).ok()?;
         Some(ancestors(&layout, lowest, budget).ok()?.len())
     };
-    let patterns =
-        texts::patterns(text, PATTERN_LENGTH).filter(|pattern| !pattern.contains(&b'\n'));
+    let patterns = texts::substrings(text, PATTERN_LENGTH)
+        .take(texts::PATTERNS)
+        .filter(|pattern| !pattern.contains(&b'\n'));
     let (answers, times) = patterns.map(|pattern| timed(|| search(pattern).unwrap_or(0))).unzip();
     let rules = layout.symbols() - Symbol::BYTES;
     let bytes_per_rule = layout.heap_bytes() as f64 / f64::from(rules);

@@ -81,16 +81,14 @@ struct Experiment {
 impl Experiment {
     fn run(path: &Path) -> Outcome<Experiment> {
         let text = fs::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
-        let expected = texts::naive_answers(&text);
+        let queries = texts::queries(&text);
         let mut builds = Vec::new();
         for contender in CONTENDERS {
-            let prefixes = (1..=PREFIXES).map(|part| (text.len() * part / PREFIXES) as u64);
-            let measured: Vec<Measurement> =
-                prefixes.map(|bytes| contender.measure(path, bytes)).collect::<Outcome<_>>()?;
-            if measured[PREFIXES - 1].answers != expected {
-                return Err(format!("{} disagrees with a naive scan", contender.name()).into());
-            }
-            builds.push((contender, measured));
+            let measure = |part| {
+                let queries = if part == PREFIXES { queries.as_slice() } else { &[] };
+                contender.measure(path, (text.len() * part / PREFIXES) as u64, queries)
+            };
+            builds.push((contender, (1..=PREFIXES).map(measure).collect::<Outcome<_>>()?));
         }
         let name = path.file_name().unwrap_or_default().display().to_string();
         let gzip_seconds = clock::gzip_seconds(path)?;

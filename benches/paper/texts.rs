@@ -1,6 +1,7 @@
 //! Seeded inputs, and the answers that every index must give.
 
 use fastrand::Rng;
+use serde::{Deserialize, Serialize};
 
 const GENOME_LENGTH: usize = 1_000_000;
 const GENOME_COPIES: usize = 64;
@@ -9,7 +10,13 @@ const GENOME_COPIES: usize = 64;
 const BASES_PER_MUTATION: usize = 1000;
 
 pub const PATTERN_LENGTHS: [usize; 7] = [10, 20, 50, 100, 200, 500, 1000];
-const PATTERNS_PER_LENGTH: usize = 101;
+
+/// For each length.
+pub const PATTERNS: usize = 101;
+
+/// A pattern with this many occurrences is passed over. The FM-index pays microseconds for each,
+/// and a short pattern can have millions.
+const TOO_FREQUENT: usize = 10_000;
 
 /// Copies of a random genome, one a line. Four mutations in five replace a base, and the others
 /// insert or delete one.
@@ -32,23 +39,38 @@ pub fn genomes() -> Vec<u8> {
     text
 }
 
-/// Substrings from random places.
-pub fn patterns(text: &[u8], length: usize) -> impl Iterator<Item = &[u8]> {
-    let mut rng = Rng::with_seed(length as u64);
-    (0..PATTERNS_PER_LENGTH).map(move |_| &text[rng.usize(..=text.len() - length)..][..length])
-}
+/// The number of a pattern's offsets, and their sum.
+pub type Digest = (u64, u64);
 
-/// The number of offsets and their sum.
-pub fn digest(offsets: impl Iterator<Item = u64>) -> (u64, u64) {
+pub fn digest(offsets: impl Iterator<Item = u64>) -> Digest {
     offsets.fold((0, 0), |(count, sum), offset| (count + 1, sum.wrapping_add(offset)))
 }
 
-/// The digest for each pattern of each length.
-pub fn naive_answers(text: &[u8]) -> Vec<(u64, u64)> {
-    let answer = |pattern| {
+/// Substrings from random places, without end.
+pub fn substrings(text: &[u8], length: usize) -> impl Iterator<Item = &[u8]> {
+    let mut rng = Rng::with_seed(length as u64);
+    std::iter::repeat_with(move || &text[rng.usize(..=text.len() - length)..][..length])
+}
+
+/// A pattern, and its answer by a naive scan.
+#[derive(Serialize, Deserialize)]
+pub struct Query {
+    pub pattern: Vec<u8>,
+    pub expected: Digest,
+}
+
+/// The queries for each of [`PATTERN_LENGTHS`].
+pub fn queries(text: &[u8]) -> Vec<Vec<Query>> {
+    let query = |pattern: &[u8]| {
         let finder = memchr::memmem::Finder::new(pattern);
         let next = |from: usize| Some(from + finder.find(&text[from..])?);
-        digest(std::iter::successors(next(0), |at| next(at + 1)).map(|at| at as u64))
+        let offsets = std::iter::successors(next(0), |at| next(at + 1)).take(TOO_FREQUENT);
+        let expected = digest(offsets.map(|at| at as u64));
+        (expected.0 < TOO_FREQUENT as u64).then(|| Query { pattern: pattern.to_vec(), expected })
     };
-    PATTERN_LENGTHS.iter().flat_map(|&length| patterns(text, length)).map(answer).collect()
+    let of_length = |length| {
+        let tries = substrings(text, length).take(10 * PATTERNS);
+        tries.filter_map(query).take(PATTERNS).collect()
+    };
+    PATTERN_LENGTHS.map(of_length).into()
 }

@@ -62,6 +62,7 @@ impl Bucket {
     }
 
     /// How often `value` occurs before `end`.
+    #[cfg(test)]
     pub fn rank(&self, value: u32, end: usize) -> usize {
         if self.is_all_zeros() {
             return if value == 0 { end } else { 0 };

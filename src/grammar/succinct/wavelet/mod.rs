@@ -95,7 +95,8 @@ impl Wavelet {
         }
     }
 
-    /// How often `label` occurs before `end`.
+    /// How often `label` occurs before `end`. A search needs rank only within single nodes.
+    #[cfg(test)]
     pub fn rank(&self, label: u32, end: usize) -> usize {
         let path = self.path(label);
         let end =
