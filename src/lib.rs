@@ -2,7 +2,10 @@
 
 #![cfg_attr(feature = "internals", allow(missing_docs))]
 
+#[doc(hidden)]
+pub mod cli;
 mod config;
+mod daemon;
 mod grammar;
 pub mod index;
 mod protocol;
@@ -18,4 +21,12 @@ pub use index::Index;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::grammar::*;
+
+    pub mod store {
+        pub use crate::store::*;
+    }
+
+    pub mod time {
+        pub use crate::time::*;
+    }
 }

@@ -14,6 +14,8 @@ use serde::{Deserialize, Serialize};
 pub use status::{SourceStatus, Status};
 pub use text::Text;
 
+use crate::time::Millis;
+
 pub const VERSION: u64 = 1;
 
 /// The longest request line, in bytes: room for thousands of patterns.
@@ -38,9 +40,17 @@ pub enum Request {
     Reload {},
     Verify {},
     /// After a `ready` reply the client sends the text as `data` replies, then a `done`.
-    Import {
-        name: Text,
-    },
+    Import(Import),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Import {
+    /// What the lines are shown under. The daemon never opens it.
+    pub name: Text,
+    /// When the text was last written, for times that have no year.
+    pub modified: Option<Millis>,
+    pub timezone: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -47,4 +47,8 @@ impl Batch {
             read: Millis::now(),
         }
     }
+
+    pub fn lines(&self) -> usize {
+        self.lines.len()
+    }
 }

@@ -148,6 +148,10 @@ impl Reader {
         recovery::read_only(Arc::new(Disk::read_only(directory)?))
     }
 
+    pub fn directory(&self) -> &Path {
+        self.shared.storage.directory()
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         loop {
             let catalog = self.shared.catalog.lock();

@@ -11,6 +11,8 @@ mod catalog;
 mod cursor;
 mod error;
 mod filter;
+#[cfg(any(test, feature = "internals"))]
+pub mod fuzz;
 mod journal;
 mod live;
 mod manifest;

@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 
 pub use argument::{Error, parse_argument};
 pub use clock::Clock;
-pub use zone::local_zone_name;
+pub use zone::{by_name as zone_by_name, local_zone_name};
 
 /// An instant, in milliseconds since the Unix epoch.
 #[derive(

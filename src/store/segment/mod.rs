@@ -27,6 +27,8 @@ pub use file::Summary;
 pub use read::BlockReader;
 pub use search::Search;
 pub use write::seal;
+#[cfg(any(test, feature = "internals"))]
+pub use {file::assemble, write::sections};
 
 use self::directory::Directory;
 use self::file::{File, Part};

@@ -24,17 +24,16 @@ const TASK: usize = 16;
 
 /// The file for `live`.
 pub fn seal(live: &Live, span: Span) -> Vec<u8> {
-    let mut blocks = live.blocks().to_vec();
-    blocks.sort_by_key(|block| (live.labels()[block.label as usize].stream, block.first_line));
-    let sections = with_layout!(live.grammar(), grammar => sections(&**grammar, live, &blocks));
-    file::assemble(span, live.summary(), sections)
+    file::assemble(span, live.summary(), sections(live))
 }
 
-fn sections(
-    grammar: &(impl Layout + Sync),
-    live: &Live,
-    blocks: &[Block],
-) -> [Vec<u8>; file::PARTS] {
+pub fn sections(live: &Live) -> [Vec<u8>; file::PARTS] {
+    let mut blocks = live.blocks().to_vec();
+    blocks.sort_by_key(|block| (live.labels()[block.label as usize].stream, block.first_line));
+    with_layout!(live.grammar(), grammar => encode(&**grammar, live, &blocks))
+}
+
+fn encode(grammar: &(impl Layout + Sync), live: &Live, blocks: &[Block]) -> [Vec<u8>; file::PARTS] {
     let pruned = Pruned::new(grammar, blocks.iter().map(|block| live.body(block).roots()));
     let encoder = train(&pruned, live, blocks);
     let sealed: Vec<Sealed> = blocks

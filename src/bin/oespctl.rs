@@ -1,0 +1,5 @@
+//! The `oespctl` program.
+
+fn main() -> std::process::ExitCode {
+    oesp::cli::oespctl()
+}

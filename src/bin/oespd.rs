@@ -1,0 +1,5 @@
+//! The `oespd` program.
+
+fn main() -> std::process::ExitCode {
+    oesp::cli::oespd()
+}

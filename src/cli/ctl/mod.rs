@@ -1,0 +1,109 @@
+//! `oespctl`.
+
+mod client;
+mod histogram;
+mod import;
+mod prometheus;
+mod query;
+mod status;
+mod terminal;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::client::Target;
+use self::terminal::Terminal;
+use super::index;
+use crate::daemon::Failure;
+use crate::protocol::Request;
+
+/// Searches the logs that oespd keeps
+#[derive(Debug, Parser)]
+#[command(name = "oespctl", version, args_override_self = true, max_term_width = 100)]
+#[command(after_help = "\
+Examples:
+  oespctl query 'connection refused'
+  oespctl query -i timeout --since -1h -C 2
+  oespctl status")]
+pub struct Arguments {
+    /// The daemon's socket [default: the user's daemon, then the system's]
+    #[arg(long, global = true, value_name = "PATH", env = "OESP_SOCKET", hide_env_values = true)]
+    #[arg(help_heading = "Where")]
+    socket: Option<OsString>,
+    /// Read this store with no daemon: a stopped one, or a copy
+    #[arg(long, global = true, value_name = "DIR", help_heading = "Where")]
+    data_dir: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Query(Box<query::Arguments>),
+    /// Print the stored lines as their sources had them
+    Cat {
+        /// Only the sources whose path matches; repeatable
+        #[arg(long, value_name = "GLOB")]
+        source: Vec<OsString>,
+    },
+    Status(status::Arguments),
+    /// Wait until all that the watched files hold now is searchable and on disk
+    Sync,
+    /// Sync, then compress the live segment into a file
+    Seal,
+    Import(import::Arguments),
+    /// Reload the daemon's config, and report a bad one
+    Reload,
+    /// Check every checksum in the store
+    Verify,
+    /// Build and search the self-index of any one file, with no daemon
+    #[command(subcommand)]
+    Index(index::Command),
+}
+
+/// grep's exit code for an error.
+const TROUBLE: u8 = 2;
+
+/// Runs `oespctl`.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse_from(query::join_color_value(std::env::args_os().collect()));
+    let mut terminal = Terminal::new();
+    match run(arguments, &mut terminal) {
+        _ if terminal.is_closed() => ExitCode::SUCCESS,
+        Ok(code) => code,
+        Err(error) => {
+            terminal::complain(&error.to_string());
+            ExitCode::from(TROUBLE)
+        }
+    }
+}
+
+fn run(
+    Arguments { socket, data_dir, command }: Arguments,
+    terminal: &mut Terminal,
+) -> Result<ExitCode, Failure> {
+    let socket = socket.filter(|socket| !socket.is_empty()).map(PathBuf::from);
+    let target = data_dir.map_or(Target::Daemon(socket), Target::Store);
+    let request = match command {
+        Command::Query(arguments) => return arguments.run(&target, terminal),
+        Command::Status(arguments) => return arguments.run(&target, terminal),
+        Command::Import(arguments) => return arguments.run(&target, terminal),
+        Command::Index(command) => return command.run(),
+        Command::Cat { source } => {
+            Request::Cat { sources: query::sources(source), escape: terminal.is_screen() }
+        }
+        Command::Sync => Request::Sync {},
+        Command::Seal => Request::Seal {},
+        Command::Reload => Request::Reload {},
+        Command::Verify => Request::Verify {},
+    };
+    let done = target.ask(&request, terminal)?;
+    done.warnings.iter().for_each(|warning| terminal::complain(warning));
+    if let Some(files) = done.files.filter(|_| !terminal.saw_damage()) {
+        terminal.print(&format!("all {files} files are sound\n"))?;
+    }
+    Ok(terminal.exit_code(true))
+}

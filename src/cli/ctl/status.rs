@@ -1,0 +1,103 @@
+//! `oespctl status`.
+
+use std::fmt::Write;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::Args;
+use indicatif::{HumanBytes, HumanCount, HumanDuration};
+use unicode_width::UnicodeWidthStr;
+
+use super::client::Target;
+use super::prometheus;
+use super::terminal::Terminal;
+use crate::daemon::Failure;
+use crate::protocol::{Request, Status};
+use crate::query::escape;
+use crate::time::Millis;
+
+/// Show what is stored, how far each source has been read, and any warnings
+#[derive(Debug, Args)]
+pub struct Arguments {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Print metrics for node_exporter's textfile collector
+    #[arg(long, conflicts_with = "json")]
+    prometheus: bool,
+}
+
+impl Arguments {
+    pub fn run(self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
+        let status =
+            target.ask(&Request::Status {}, terminal)?.status.ok_or("oespd sent no status")?;
+        terminal.print(&match self {
+            Arguments { json: true, .. } => serde_json::to_string(&status)? + "\n",
+            Arguments { prometheus: true, .. } => prometheus::metrics(&status),
+            _ => summary(&status) + &sources(&status) + &warnings(&status),
+        })?;
+        Ok(terminal.exit_code(true))
+    }
+}
+
+fn since(time: Millis) -> HumanDuration {
+    HumanDuration(Duration::from_millis(Millis::now().0.saturating_sub(time.0).max(0) as u64))
+}
+
+fn summary(status: &Status) -> String {
+    let mut text = String::new();
+    let mut row = |key: &str, value: String| _ = writeln!(text, "{key:12}{value}");
+    let uptime = status.started.map_or(String::new(), |started| format!(", up {}", since(started)));
+    row("oespd", format!("{}{uptime}, version {}", status.state, status.version));
+    row("store", escape(status.data_dir.as_bytes()).into());
+    row("lines", HumanCount(status.lines).to_string());
+    let (raw, stored) = (HumanBytes(status.raw_bytes), HumanBytes(status.stored_bytes));
+    // Until its first checkpoint, live text takes no room on disk and would flatter the ratio.
+    let ratio = status.raw_bytes as f64 / status.stored_bytes.max(1) as f64;
+    let settled = ratio >= 1.0 && (status.segments > 0 || status.last_checkpoint.is_some());
+    let ratio = if settled { format!(" ({ratio:.1}x compression)") } else { String::new() };
+    row("size", format!("{raw} of text in {stored}{ratio}"));
+    let (live, memory) = (HumanBytes(status.live_bytes), HumanBytes(status.live_memory_bytes));
+    row(
+        "segments",
+        format!("{} sealed; {live} of text is live, in {memory} of memory", status.segments),
+    );
+    if status.started.is_some() {
+        row("rate", format!("{}/s", HumanBytes(status.bytes_per_second)));
+        row("lag", HumanBytes(status.lag_bytes).to_string());
+        let checkpoint = status.last_checkpoint.map(|time| format!("{} ago", since(time)));
+        row("checkpoint", checkpoint.unwrap_or("none since the start".into()));
+    }
+    text
+}
+
+fn sources(status: &Status) -> String {
+    if status.sources.is_empty() {
+        return String::new();
+    }
+    let rows = status.sources.iter().map(|source| {
+        let (offset, lag) =
+            (HumanBytes(source.offset).to_string(), HumanBytes(source.lag).to_string());
+        [escape(source.path.as_bytes()).into(), source.state.clone(), offset, lag]
+    });
+    let rows: Vec<[String; 4]> =
+        [["SOURCE", "STATE", "OFFSET", "LAG"].map(String::from)].into_iter().chain(rows).collect();
+    let widest = rows.iter().map(|[path, ..]| path.width()).max().unwrap_or(0);
+    let rows = rows.iter().map(|[path, state, offset, lag]| {
+        format!(
+            "{path}{}  {state:10}  {offset:>11}  {lag:>11}\n",
+            " ".repeat(widest - path.width())
+        )
+    });
+    "\n".to_owned() + &rows.collect::<String>()
+}
+
+fn warnings(status: &Status) -> String {
+    let of_sources = status.sources.iter().flat_map(|source| {
+        source.warnings.iter().map(|warning| format!("{}: {warning}", source.path))
+    });
+    let all = status.warnings.iter().cloned().chain(of_sources);
+    let text: String =
+        all.map(|warning| format!("warning: {}\n", escape(warning.as_bytes()))).collect();
+    if text.is_empty() { text } else { format!("\n{text}") }
+}

@@ -1,0 +1,105 @@
+//! Standard output and standard error.
+
+use std::collections::HashSet;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::os::fd::BorrowedFd;
+use std::process::ExitCode;
+
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::Errno;
+
+use super::TROUBLE;
+use crate::query::{Output, escape};
+
+/// Says what went wrong, in a form that a terminal shows safely.
+pub fn complain(message: &str) {
+    let lines: Vec<_> = message.lines().map(|line| escape(line.as_bytes())).collect();
+    _ = writeln!(io::stderr(), "oespctl: {}", lines.join("\n"));
+}
+
+pub struct Terminal {
+    is_screen: bool,
+    /// Whoever read the output has gone, which is no error.
+    closed: bool,
+    damage: HashSet<String>,
+}
+
+impl Terminal {
+    pub fn new() -> Terminal {
+        Terminal { is_screen: io::stdout().is_terminal(), closed: false, damage: HashSet::new() }
+    }
+
+    pub fn is_screen(&self) -> bool {
+        self.is_screen
+    }
+
+    pub fn wants_color(&self) -> bool {
+        let set =
+            |name, test: fn(&str) -> bool| std::env::var(name).is_ok_and(|value| test(&value));
+        self.is_screen
+            && !set("NO_COLOR", |value| !value.is_empty())
+            && !set("TERM", |value| value == "dumb")
+    }
+
+    pub fn columns(&self) -> usize {
+        let size = rustix::termios::tcgetwinsize(io::stdout()).ok();
+        size.map(|size| size.ws_col.into()).filter(|&columns| columns > 0).unwrap_or(80)
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed
+    }
+
+    pub fn saw_damage(&self) -> bool {
+        !self.damage.is_empty()
+    }
+
+    pub fn exit_code(&self, found: bool) -> ExitCode {
+        ExitCode::from(if self.saw_damage() { TROUBLE } else { u8::from(!found) })
+    }
+
+    pub fn print(&mut self, text: &str) -> io::Result<()> {
+        self.data(text.as_bytes())
+    }
+
+    /// Waits until `input` can be read, or fails if the output's reader leaves first.
+    pub fn wait_for(&mut self, input: BorrowedFd) -> io::Result<()> {
+        let stdout = io::stdout();
+        let mut both =
+            [PollFd::new(&input, PollFlags::IN), PollFd::new(&stdout, PollFlags::empty())];
+        rustix::io::retry_on_intr(|| poll(&mut both, None))?;
+        self.closed = both[1].revents().intersects(PollFlags::ERR | PollFlags::HUP);
+        if self.closed { Err(ErrorKind::BrokenPipe.into()) } else { Ok(()) }
+    }
+}
+
+impl Output for Terminal {
+    /// Writes past the standard library's line buffer, as output comes in large pieces.
+    fn data(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        let stdout = io::stdout();
+        while !bytes.is_empty() {
+            match rustix::io::write(&stdout, bytes) {
+                Ok(written) => bytes = &bytes[written..],
+                Err(Errno::INTR) => {}
+                Err(Errno::AGAIN) => _ = poll(&mut [PollFd::new(&stdout, PollFlags::OUT)], None),
+                Err(error) => {
+                    self.closed = error == Errno::PIPE;
+                    return Err(io::Error::other(format!("cannot write the output: {error}")));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn damage(&mut self, message: String) -> io::Result<()> {
+        if !self.damage.contains(&message) {
+            complain(&message);
+            self.damage.insert(message);
+        }
+        Ok(())
+    }
+
+    fn check(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

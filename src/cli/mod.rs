@@ -1,0 +1,8 @@
+//! The two programs: their flags and their printing.
+
+mod ctl;
+mod index;
+mod oespd;
+
+pub use ctl::main as oespctl;
+pub use oespd::main as oespd;

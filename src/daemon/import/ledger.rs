@@ -1,0 +1,158 @@
+//! Recognising text that was imported before, while it streams past once.
+//!
+//! Each import keeps a hash of its text so far, and of its prefixes up to fixed lengths, the rungs.
+//! A new text is compared a rung at a time, so only the bytes since the last rung are held.
+
+use xxhash_rust::xxh3::Xxh3Default;
+
+use crate::store::StreamId;
+
+/// The first rung is low, so that most new texts are known to be new at once.
+const FIRST_RUNG: u64 = 4 << 10;
+
+/// The others are this far apart: an import's bookmark takes 8 bytes for each.
+const RUNG: u64 = 1 << 20;
+
+/// The length of the prefix that rung `number` is the hash of.
+fn rung_length(number: usize) -> u64 {
+    FIRST_RUNG.max(number as u64 * RUNG)
+}
+
+/// What the store holds of one import.
+pub struct Imported {
+    pub stream: StreamId,
+    length: u64,
+    hash: u64,
+    rungs: Vec<u64>,
+}
+
+impl Imported {
+    pub fn encode(&self) -> Vec<u8> {
+        [self.length, self.hash]
+            .iter()
+            .chain(&self.rungs)
+            .flat_map(|word| word.to_le_bytes())
+            .collect()
+    }
+
+    pub fn decode(stream: StreamId, bookmark: &[u8]) -> Option<Imported> {
+        let mut words = bookmark.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word));
+        Some(Imported {
+            stream,
+            length: words.next()?,
+            hash: words.next()?,
+            rungs: words.collect(),
+        })
+    }
+}
+
+/// The hashes of a growing text.
+#[derive(Clone, Default)]
+pub struct Digest {
+    hasher: Xxh3Default,
+    length: u64,
+    rungs: Vec<u64>,
+}
+
+impl Digest {
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
+    fn to_next_rung(&self) -> usize {
+        (rung_length(self.rungs.len()) - self.length) as usize
+    }
+
+    pub fn push(&mut self, mut text: &[u8]) {
+        while let Some(step) = text.split_off(..self.to_next_rung()) {
+            self.hasher.update(step);
+            self.length += step.len() as u64;
+            self.rungs.push(self.hasher.digest());
+        }
+        self.hasher.update(text);
+        self.length += text.len() as u64;
+    }
+
+    pub fn record(&self, stream: StreamId) -> Imported {
+        Imported {
+            stream,
+            length: self.length,
+            hash: self.hasher.digest(),
+            rungs: self.rungs.clone(),
+        }
+    }
+}
+
+pub struct Comparison {
+    /// Of the text up to the last rung at which some earlier import agreed with it.
+    agreed: Digest,
+    /// The indexes of those imports.
+    candidates: Vec<usize>,
+    /// The text after that rung.
+    held: Vec<u8>,
+    /// The longest earlier import that the text begins with, whole.
+    resumed: Option<(StreamId, Digest)>,
+}
+
+/// The text is that of `resumed`, then that of `shared` up to an offset, then `rest`.
+pub struct Verdict {
+    pub resumed: Option<(StreamId, Digest)>,
+    pub shared: Option<(StreamId, u64)>,
+    pub rest: Vec<u8>,
+}
+
+impl Comparison {
+    pub fn new(known: &[Imported]) -> Comparison {
+        let candidates = (0..known.len()).collect();
+        Comparison { agreed: Digest::default(), candidates, held: Vec::new(), resumed: None }
+    }
+
+    /// Whether all of the text so far could be in the store.
+    pub fn may_repeat(&self) -> bool {
+        !self.candidates.is_empty()
+    }
+
+    /// Takes more text. Returns false once some of it is sure to be new.
+    pub fn push(&mut self, text: &[u8], known: &[Imported]) -> bool {
+        self.held.extend_from_slice(text);
+        while let Some(step) = self.held.get(..self.agreed.to_next_rung()) {
+            let (rung, length, mut next) =
+                (self.agreed.rungs.len(), step.len(), self.agreed.clone());
+            next.push(step);
+            let agrees = |index: &usize| known[*index].rungs.get(rung) == next.rungs.get(rung);
+            if !self.candidates.iter().any(agrees) {
+                return false;
+            }
+            self.note_ends(known);
+            self.candidates.retain(agrees);
+            self.held.drain(..length);
+            self.agreed = next;
+        }
+        self.may_repeat()
+    }
+
+    /// Looks for candidates that end within the held text, and agree with it to their end.
+    fn note_ends(&mut self, known: &[Imported]) {
+        for imported in self.candidates.iter().map(|&index| &known[index]) {
+            let more = imported.length.checked_sub(self.agreed.length);
+            let Some(text) = more.and_then(|more| self.held.get(..more as usize)) else { continue };
+            let mut digest = self.agreed.clone();
+            digest.push(text);
+            let longer = self.resumed.as_ref().is_none_or(|(_, best)| digest.length > best.length);
+            if longer && digest.hasher.digest() == imported.hash {
+                self.resumed = Some((imported.stream, digest));
+            }
+        }
+    }
+
+    pub fn verdict(mut self, known: &[Imported]) -> Verdict {
+        self.note_ends(known);
+        let (stored, agreed) =
+            (self.resumed.as_ref().map_or(0, |(_, digest)| digest.length), self.agreed.length);
+        self.held.drain(..stored.saturating_sub(agreed) as usize);
+        // The newest witness is the least likely to have expired.
+        let witness = self.candidates.iter().map(|&index| known[index].stream).max();
+        let shared = witness.filter(|_| stored < agreed).map(|stream| (stream, agreed));
+        Verdict { resumed: self.resumed, shared, rest: self.held }
+    }
+}

@@ -1,0 +1,186 @@
+//! The daemon: its threads, signals and socket.
+//!
+//! ```text
+//! tail ──bounded channel──▶ indexer ──▶ sealer
+//!                              │           │
+//! listener ──▶ connections ◀── snapshots of the store
+//! ```
+//!
+//! The main thread only starts these and waits for signals.
+
+mod connection;
+mod health;
+mod import;
+mod indexer;
+mod intake;
+mod listener;
+mod requests;
+mod sealing;
+mod settings;
+mod socket;
+mod systemd;
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::thread::JoinHandle;
+
+use crossbeam_channel::Sender;
+use parking_lot::{Mutex, RwLock};
+pub use requests::{Failure, read_store};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+pub use settings::{Origin, Settings};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+
+use self::health::Health;
+use self::import::Imports;
+use self::indexer::{Control, Indexer};
+use self::intake::Intake;
+use self::socket::Socket;
+use crate::config::Config;
+use crate::store::{self, Reader, Writer};
+use crate::tail::{self, Tailer};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Config(#[from] crate::config::Error),
+    #[error(transparent)]
+    Source(#[from] tail::SourceError),
+    #[error(transparent)]
+    Store(#[from] store::Error),
+    #[error("cannot listen on {}: {cause}", path.display())]
+    Socket { path: PathBuf, cause: String },
+    #[error("socket_group is \"{0}\", but there is no such group")]
+    Group(String),
+    #[error("cannot start: {0}")]
+    Start(#[from] io::Error),
+}
+
+/// What the connections share.
+struct Daemon {
+    origin: Origin,
+    /// As last loaded, but for the keys that need a restart.
+    config: RwLock<Config>,
+    /// Held for the length of a reload.
+    reloading: Mutex<()>,
+    store: Reader,
+    tail: tail::Handle,
+    intake: Intake,
+    control: Sender<Control>,
+    imports: Imports,
+    health: Arc<Health>,
+}
+
+/// Runs until SIGTERM or SIGINT.
+pub fn run(origin: Origin) -> Result<(), Error> {
+    exit_on_panic();
+    // Left alone, SIGXFSZ would kill the daemon at a file size limit; this way the write fails.
+    let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
+    rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
+    raise_descriptor_limit();
+
+    let Settings { config, sources, options, group } = origin.load()?;
+    let (writer, sealer) = systemd::extending_timeout(|| Writer::open(&config.data_dir, options))?;
+    let socket = Socket::open(&config.socket, group)?;
+    let store = writer.reader();
+    store.damage().iter().for_each(|error| log::error!("{error}"));
+
+    let ids = Arc::new(AtomicU64::new(writer.next_stream().0));
+    let (saved, imported) = intake::resume(&writer);
+    let own = vec![config.data_dir.clone(), config.socket.clone()];
+    let (tailer, tail) = Tailer::new(sources, saved, own, ids.clone());
+    let health = Arc::new(Health::new());
+    let (intake, messages) = Intake::new();
+    let (control, controls) = crossbeam_channel::unbounded();
+    let jobs = sealing::start(sealer, control.clone(), health.clone())?;
+    let indexer =
+        Indexer::new(writer, config.checkpoint_interval, tail.clone(), jobs, health.clone());
+    let indexer = spawn("indexer", move || indexer.run(&messages, &controls))?;
+    let feed = intake.clone();
+    spawn("tail", move || feed.follow(tailer))?;
+
+    log::info!("keeping logs in {}, and listening on {}", config.data_dir.display(), socket.name());
+    let daemon = Arc::new(Daemon {
+        origin,
+        config: RwLock::new(config),
+        reloading: Mutex::new(()),
+        store,
+        tail,
+        intake,
+        control,
+        imports: Imports::new(imported, ids),
+        health,
+    });
+    let (listener, served) = (socket.listener()?, daemon.clone());
+    spawn("listener", move || listener::serve(&listener, &served))?;
+    systemd::ready();
+
+    for signal in &mut signals {
+        match signal {
+            SIGHUP => _ = daemon.reload(),
+            SIGXFSZ => {}
+            _ => break,
+        }
+    }
+    systemd::stopping();
+    drop(socket);
+    _ = daemon.control.send(Control::Stop);
+    // A seal under way is not waited for: its journal is durable, and the next start repeats it.
+    indexer.join().expect("a panic ends the process")?;
+    log::info!("stopped");
+    Ok(())
+}
+
+fn spawn<T: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> io::Result<JoinHandle<T>> {
+    std::thread::Builder::new().name(name.into()).spawn(work)
+}
+
+/// sysexits.h's code for an internal error.
+const EXIT_PANIC: i32 = 70;
+
+/// A daemon with one dead thread would look alive and do nothing. The store is safe at any instant,
+/// so the way to recover is to end at once and be restarted.
+fn exit_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::exit(EXIT_PANIC);
+    }));
+}
+
+/// Enough for the files that are kept open and for every connection.
+const DESCRIPTORS: u64 = 8192;
+
+fn raise_descriptor_limit() {
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let wanted = maximum.map_or(DESCRIPTORS, |maximum| maximum.min(DESCRIPTORS));
+    if current.is_some_and(|current| current < wanted) {
+        // The daemon works within whatever limit it has.
+        _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_in_any_thread_ends_the_process() {
+        const CHILD: &str = "OESP_TEST_PANIC";
+        if std::env::var_os(CHILD).is_some() {
+            exit_on_panic();
+            _ = spawn("doomed", || panic!("on purpose")).unwrap().join();
+            return;
+        }
+        let mut this_test = std::process::Command::new(std::env::current_exe().unwrap());
+        let output =
+            this_test.arg("a_panic_in_any_thread_ends_the_process").env(CHILD, "1").output();
+        assert_eq!(output.unwrap().status.code(), Some(EXIT_PANIC));
+    }
+}

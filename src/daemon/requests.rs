@@ -1,0 +1,102 @@
+//! Answering a request.
+
+use std::error::Error;
+use std::time::Duration;
+
+use crossbeam_channel::RecvTimeoutError;
+
+use super::connection::Connection;
+use super::indexer::{Answer, Control};
+use super::{Daemon, health, import};
+use crate::protocol::{Done, Reply, Request};
+use crate::query::{self, Output};
+use crate::store::Reader;
+
+/// Why a request failed, in words for whoever sent it.
+pub type Failure = Box<dyn Error>;
+
+pub(super) fn serve(daemon: &Daemon, mut connection: Connection) {
+    let outcome = match Request::read(connection.input()) {
+        Ok(None) => return,
+        Ok(Some(request)) => answer(daemon, &request, &mut connection),
+        Err(error) => Err(error.into()),
+    };
+    let reply = outcome.map_or_else(
+        |error| Reply::Error { message: error.to_string() },
+        |done| Reply::Done(Box::new(done)),
+    );
+    if let Err(error) = connection.reply(&reply) {
+        log::debug!("a client left early: {error}");
+    }
+}
+
+fn answer(
+    daemon: &Daemon,
+    request: &Request,
+    connection: &mut Connection,
+) -> Result<Done, Failure> {
+    connection.begin(matches!(request, Request::Query(query) if !query.follow))?;
+    let privileged = connection.is_privileged();
+    let mut sync = |then_seal| {
+        let send = |answer| {
+            daemon.control.send(Control::Sync { then_seal, answer }).map_err(|_| STOPPING.into())
+        };
+        ask(send, connection).map(|()| Done::default())
+    };
+    match request {
+        Request::Sync {} => sync(false),
+        Request::Status {} => Ok(Done { status: Some(daemon.status()), ..Done::default() }),
+        Request::Query(_) | Request::Cat { .. } | Request::Verify {} => {
+            read_store(&daemon.store, request, connection)
+        }
+        _ if !privileged => {
+            Err("permission denied: only root and oespd's own user may change the store".into())
+        }
+        Request::Seal {} => sync(true),
+        Request::Reload {} => Ok(Done { warnings: daemon.reload()?, ..Done::default() }),
+        Request::Import(source) => import::receive(daemon, source, connection),
+    }
+}
+
+const STOPPING: &str = "oespd is stopping";
+
+/// Sends a question to another thread, and waits for the answer as long as the client does.
+pub(super) fn ask(
+    send: impl FnOnce(Answer) -> Result<(), String>,
+    client: &mut dyn Output,
+) -> Result<(), Failure> {
+    let (answer, answered) = crossbeam_channel::bounded(1);
+    send(answer)?;
+    loop {
+        match answered.recv_timeout(Duration::from_millis(250)) {
+            Ok(outcome) => return Ok(outcome?),
+            Err(RecvTimeoutError::Timeout) => client.check()?,
+            Err(RecvTimeoutError::Disconnected) => return Err(STOPPING.into()),
+        }
+    }
+}
+
+/// Answers the requests that need a store but no daemon.
+pub fn read_store(
+    store: &Reader,
+    request: &Request,
+    output: &mut dyn Output,
+) -> Result<Done, Failure> {
+    match request {
+        Request::Query(query) => Ok(query::run(store, query, output)?),
+        Request::Cat { sources, escape } => {
+            Ok(query::cat(store, sources.clone(), *escape, output)?)
+        }
+        Request::Status {} => {
+            Ok(Done { status: Some(health::store_status(store)), ..Done::default() })
+        }
+        Request::Verify {} => {
+            let (files, errors) = store.verify();
+            errors.iter().try_for_each(|error| output.damage(error.to_string()))?;
+            Ok(Done { files: Some(files as u64), ..Done::default() })
+        }
+        Request::Sync {} | Request::Seal {} | Request::Reload {} | Request::Import(_) => {
+            Err("this command needs a running oespd; --data-dir only reads".into())
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! From the config file and the command line to what each part of the daemon needs; and reloading.
+
+use std::path::PathBuf;
+
+use nix::unistd::Group;
+
+use super::indexer::Control;
+use super::{Daemon, Error, socket, systemd};
+use crate::config::{self, Config};
+use crate::store::{LayoutKind, Options};
+use crate::{tail, time};
+
+/// Where the settings come from. Flags add to the file, or override it.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub file: Option<PathBuf>,
+    pub data_dir: Option<PathBuf>,
+    pub socket: Option<PathBuf>,
+    pub globs: Vec<PathBuf>,
+}
+
+pub struct Settings {
+    pub config: Config,
+    pub(super) sources: Vec<tail::Source>,
+    pub(super) options: Options,
+    pub(super) group: Option<u32>,
+}
+
+impl Origin {
+    /// Reads and checks everything, and changes nothing.
+    pub fn load(&self) -> Result<Settings, Error> {
+        let mut config = self.file.as_ref().map_or_else(|| Ok(Config::default()), Config::load)?;
+        config.sources.extend(Config::for_globs(self.globs.clone())?.sources);
+        config.data_dir = std::path::absolute(self.data_dir.as_ref().unwrap_or(&config.data_dir))?;
+        config.socket = self.socket.clone().unwrap_or(config.socket);
+        socket::check_length(&config.socket)?;
+        Ok(Settings {
+            sources: config.sources.iter().map(source).collect::<Result<_, _>>()?,
+            options: Options {
+                layout: match config.index.layout {
+                    config::Layout::Flat => LayoutKind::Flat,
+                    config::Layout::Succinct => LayoutKind::Succinct,
+                },
+                segment_size: config.index.segment_size,
+                max_size: config.retention.max_size,
+                max_age: config.retention.max_age,
+            },
+            group: config.socket_group.as_deref().map(group).transpose()?,
+            config,
+        })
+    }
+}
+
+fn source(source: &config::Source) -> Result<tail::Source, tail::SourceError> {
+    let format = match source.format {
+        config::Format::Plain => tail::Format::Plain,
+        config::Format::Docker => tail::Format::Docker,
+        config::Format::Cri => tail::Format::Cri,
+    };
+    // The local zone is stored by name, so that lines keep their times if the system's changes.
+    let zone = source.timezone.clone().unwrap_or_else(time::local_zone_name).into();
+    let config::Source { paths, exclude, encoding, strip_ansi, max_line_size, .. } = source;
+    tail::Source::new(paths, exclude, encoding, format, *strip_ansi, *max_line_size, zone)
+}
+
+fn group(name: &str) -> Result<u32, Error> {
+    let named = Group::from_name(name).ok().flatten().map(|group| group.gid.as_raw());
+    named.or_else(|| name.parse().ok()).ok_or_else(|| Error::Group(name.into()))
+}
+
+impl Daemon {
+    /// Applies the config as it now is, or keeps the old one. Returns what needs a restart.
+    pub(super) fn reload(&self) -> Result<Vec<String>, String> {
+        let _one_at_a_time = self.reloading.lock();
+        systemd::reloading();
+        let outcome = self.origin.load().map(|settings| self.apply(settings));
+        let outcome = outcome.map_err(|error| format!("the config was not reloaded: {error}"));
+        match &outcome {
+            Ok(warnings) => {
+                warnings.iter().for_each(|warning| log::warn!("{warning}"));
+                log::info!("reloaded the config");
+            }
+            Err(error) => log::error!("{error}"),
+        }
+        self.health.lock().config_warnings = outcome.clone().unwrap_or_else(|error| vec![error]);
+        systemd::ready();
+        outcome
+    }
+
+    fn apply(&self, Settings { config: new, sources, options, .. }: Settings) -> Vec<String> {
+        _ = self.control.send(Control::Configure(options, new.checkpoint_interval));
+        self.tail.reload(sources);
+        let mut config = self.config.write();
+        let fixed = [
+            ("data_dir", new.data_dir != config.data_dir),
+            ("socket", new.socket != config.socket),
+            ("socket_group", new.socket_group != config.socket_group),
+        ];
+        let Config { data_dir, socket, socket_group, .. } = config.clone();
+        *config = Config { data_dir, socket, socket_group, ..new };
+        let changed = fixed.into_iter().filter(|&(_, changed)| changed);
+        changed
+            .map(|(key, _)| format!("the new {key} takes effect when oespd is restarted"))
+            .collect()
+    }
+}

@@ -1,0 +1,97 @@
+//! The file parsers behind their checksums, for property tests and fuzzers. Each takes any bytes,
+//! wraps them in sound checksums, reads all that it can, and says whether they were well-formed.
+
+use std::path::Path;
+
+use fixedbitset::FixedBitSet;
+
+use super::journal::{self, Record, Records, Streams};
+use super::live::Live;
+use super::names::SegmentNumber;
+use super::segment::{self, BlockReader, Search, Segment};
+use super::wire::{Input, Malformed, Output};
+use super::{Filter, Label, LayoutKind, LineNumber, StreamId};
+use crate::grammar::{Grammar, LineParser, Needle};
+use crate::store::live::with_layout;
+use crate::time::Millis;
+
+/// A live segment with enough blocks for some rules to be kept, and its journal entries.
+fn sample() -> (Live, Vec<u8>) {
+    let (mut live, mut parser) = (Live::new(LayoutKind::Flat), LineParser::default());
+    let (mut streams, mut record) = (Streams::default(), Record::default());
+    for number in 0..24 {
+        let stream = streams.declare(Label {
+            stream: StreamId(number),
+            name: Path::new("/a").into(),
+            zone: "UTC".into(),
+        });
+        record.stream(stream);
+        record.lines(StreamId(number), 3, false, Millis(0));
+        for text in [
+            "GET /a 200\n".into(),
+            format!("id {:x} ok\n", (number + 9).pow(9)),
+            "GET /a 200\n".to_owned(),
+        ] {
+            let known = with_layout!(live.grammar(), grammar => grammar.symbols());
+            let line = live.parse(text.as_bytes(), &mut parser);
+            record.line(&live, &line, known, None);
+            live.push(&stream.label, &mut stream.position, line, None, Millis(0));
+        }
+        record.bookmark(stream, None);
+    }
+    (live, record.bytes)
+}
+
+/// A well-formed input for [`journal`].
+pub fn sample_journal() -> Vec<u8> {
+    sample().1
+}
+
+/// A well-formed input for [`segment`].
+pub fn sample_segment() -> Vec<u8> {
+    let mut bytes = Vec::new();
+    segment::sections(&sample().0).iter().for_each(|section| bytes.put_bytes(section));
+    bytes
+}
+
+/// Replays `entries` in both layouts, and seals the result.
+pub fn journal(entries: &[u8]) -> bool {
+    let mut file = journal::begin(&Streams::default(), &Live::new(LayoutKind::Flat));
+    file.put_record(entries);
+    let records = Records::split(&file).expect("the checksums are sound");
+    [LayoutKind::Flat, LayoutKind::Succinct].into_iter().all(|layout| {
+        records
+            .replay(layout)
+            .inspect(|(live, _)| drop(segment::seal(live, SegmentNumber::FIRST.into())))
+            .is_ok()
+    })
+}
+
+/// Searches and reads a segment made of `sections`, each of which follows its length.
+pub fn segment(sections: &[u8]) -> bool {
+    let mut input = Input::new(sections);
+    let sections = std::array::from_fn(|_| input.bytes().unwrap_or_default().to_vec());
+    let span = SegmentNumber::FIRST.into();
+    let file = segment::assemble(span, segment::Summary::EMPTY, sections);
+    let segment = Segment::open(Box::new(file), span).expect("the checksums are sound");
+    let read = || {
+        let directory = segment.directory()?;
+        directory.find(StreamId(3), LineNumber(1))?;
+        for needle in ["GET /a", "id 1717946", "0"]
+            .map(|text| Needle::new(text.as_bytes()).expect("it is not empty"))
+        {
+            let mut blocks = FixedBitSet::with_capacity(directory.blocks());
+            blocks.insert_range(..);
+            Filter::needle(needle.clone())
+                .narrow(&mut Search::new(&segment, None)?, &mut blocks)?;
+            let mut reader = BlockReader::new(&segment, 64)?;
+            for index in blocks.ones().chain(directory.packed()) {
+                let block = directory.block(index)?;
+                directory.label(block.label)?;
+                reader.count(&block, &needle)?;
+            }
+        }
+        Ok::<_, Malformed>(())
+    };
+    read().and(segment.verify()).is_ok()
+}

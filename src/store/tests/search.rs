@@ -1,0 +1,140 @@
+//! The index never rules out a line that matches, and does rule out most that do not.
+
+use fastrand::Rng;
+
+use super::*;
+use crate::grammar::Needle;
+use crate::grammar::testing::{KINDS, Kind, contains, lines, pattern, text};
+
+/// Each stream begins a block. With this many, a segment keeps some rules and drops others.
+const STREAMS: u64 = 100;
+
+/// The lines that a selection offers, and how many of them the grammar counts as holding `needle`.
+fn offered(store: &Reader, needle: &Needle, plan: Option<Plan>) -> (Vec<u8>, Option<u64>) {
+    let (mut all, mut text, mut count) = (Vec::new(), Vec::new(), Some(0));
+    let filter = Filter::needle(needle.clone());
+    for view in store.snapshot().parts.iter().filter_map(|part| part.open().unwrap()) {
+        let mut cursor = view.cursor(1 << 16);
+        for block in view.select(&filter, plan, Grain::Lines).unwrap().blocks {
+            cursor.read(&block, &mut text).unwrap();
+            all.extend(&text);
+            count = count.zip(cursor.count(&block, needle).unwrap()).map(|(sum, more)| sum + more);
+        }
+    }
+    (all, count)
+}
+
+#[test]
+fn every_store_and_plan_equals_a_naive_scan() {
+    for (seed, kind) in KINDS.into_iter().chain([Kind::Log; 2]).enumerate() {
+        let rng = &mut Rng::with_seed(seed as u64);
+        let text = text(kind, 60_000, rng);
+        let pieces: Vec<Vec<u8>> =
+            lines(&text).collect::<Vec<_>>().chunks(3).map(<[_]>::concat).collect();
+        let stores =
+            [(LayoutKind::Flat, 0.0), (LayoutKind::Flat, 1.0), (LayoutKind::Succinct, 0.8)].map(
+                |(layout, sealed)| {
+                    let mut store = Fixture::new(Options { layout, ..Options::default() });
+                    for (number, piece) in (1..).zip(&pieces) {
+                        store.append(number % STREAMS, piece);
+                        if number == (pieces.len() as f64 * sealed) as u64 {
+                            store.seal();
+                        }
+                    }
+                    store.reopen().reader()
+                },
+            );
+        assert!(stores.iter().all(|store| stored(store) == stored(&stores[0])));
+        for _ in 0..80 {
+            let (pattern, ignore_case) = (pattern(&text, rng), rng.u8(..4) == 0);
+            let needle = Needle::new(&pattern).unwrap();
+            let needle = if ignore_case { needle.ignoring_case() } else { needle };
+            let holding = |text| {
+                lines(text).filter(|line| contains(line, &pattern, ignore_case)).count() as u64
+            };
+            let expected = holding(&text);
+            for store in &stores {
+                for plan in [None, Some(Plan::Climb), Some(Plan::Scan)] {
+                    let (offered, counted) = offered(store, &needle, plan);
+                    let found = lines(&offered)
+                        .filter(|line| contains(line, &pattern, ignore_case))
+                        .count() as u64;
+                    let case =
+                        format!("{} in {kind:?}, seed {seed}, {plan:?}", pattern.escape_ascii());
+                    assert_eq!(
+                        (found, counted.unwrap_or(expected)),
+                        (expected, expected),
+                        "{case}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_rare_string_is_found_without_a_scan() {
+    let (mut store, rng) = (Fixture::new(Options::default()), &mut Rng::with_seed(1));
+    (0..STREAMS).for_each(|stream| store.append(stream, &text(Kind::Log, 8000, rng)));
+    let rare =
+        ["9f86d081884c7d659a2feaa0", "8273645501928374", "Zq8xKp2WmV7tYh3Lr", "quota exhausted"];
+    store.append(50, format!("job {}\n", rare.join(" ")).as_bytes());
+    for sealed in [false, true] {
+        if sealed {
+            store.seal();
+        }
+        for needle in rare.map(|rare| Needle::new(rare.as_bytes()).unwrap()) {
+            let (offered, counted) = offered(&store.reader(), &needle, None);
+            assert!(counted == Some(1) && offered.len() < 40_000, "{needle:?}: {}", offered.len());
+        }
+    }
+}
+
+#[test]
+fn odd_lines_survive_the_journal_and_the_seal() {
+    let long = [
+        &text(Kind::Binary, 300, &mut Rng::with_seed(1))[..],
+        &b"x7".repeat(LONGEST_PARSED_LINE),
+        b"needle\n",
+    ]
+    .concat();
+    let digits = format!("{} {}\n", "1234567890".repeat(20), "aB3".repeat(50));
+    let mut store = Fixture::new(Options::default());
+    let mut expected = Vec::<u8>::new();
+    for (text, unterminated) in
+        [(&b"\n\n\0\r\n"[..], false), (&long, true), (digits.as_bytes(), true), (b"end\n", false)]
+    {
+        let mut batch = batch(0, text);
+        batch.unterminated = unterminated;
+        store.writer.append(&batch);
+        expected.extend(&text[..text.len() - usize::from(unterminated)]);
+    }
+    for step in [Fixture::reopen, |mut store: Fixture| (store.seal(), store).1] {
+        store = step(store);
+        assert!(stored(&store.reader())[&0] == expected);
+        assert_eq!(store.reader().totals().raw_bytes, expected.len() as u64);
+        for needle in ["7needle", "0123456789012", "3aB3aB3"] {
+            let offered = offered(
+                &store.reader(),
+                &Needle::new(needle.as_bytes()).unwrap(),
+                Some(Plan::Climb),
+            )
+            .0;
+            assert!(contains(&offered, needle.as_bytes(), false), "{needle}");
+        }
+    }
+}
+
+#[test]
+fn a_thousand_interleaved_sources_cost_little_for_each_line() {
+    let text = text(Kind::Log, 3_000_000, &mut Rng::with_seed(1));
+    let [one, thousand] = [1, 1000].map(|streams| {
+        let mut store = Fixture::new(Options::default());
+        lines(&text).zip(0..).for_each(|(line, number)| store.append(number % streams, line));
+        store.seal();
+        assert_eq!(stored(&store.reader()).len() as u64, streams);
+        store.disk.files()["0000000001.seg"].len()
+    });
+    // Mostly because ids that recur in one block now recur in a thousand.
+    assert!(thousand < one * 2, "{thousand} bytes against {one}");
+}
