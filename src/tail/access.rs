@@ -9,8 +9,8 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
-use rustix::fd::OwnedFd;
-use rustix::fs::{FileType, Mode, OFlags, Stat, fstat, openat, readlinkat};
+use rustix::fd::{AsRawFd, OwnedFd};
+use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat, fstat, openat, readlinkat, statat};
 use rustix::io::Errno;
 
 /// The kernel's own limit on the symlinks in one path.
@@ -99,14 +99,27 @@ pub fn open(path: &Path, planter: Planter, admitted: Option<(u64, u64)>) -> io::
              name the file itself, or give the link to root with `chown -h`",
         );
     }
-    let linked = stat.st_nlink > 1 && admitted != Some((stat.st_dev, stat.st_ino));
-    if linked && !Planter::writers_of(parent_stat).may(READ, &stat) {
-        return refuse(
-            "it is a hard link in a directory whose writers may not be able to read it; \
-             remove its other links, or let only root write to the directory",
-        );
+    let known = admitted == Some((stat.st_dev, stat.st_ino));
+    if !known && !Planter::writers_of(parent_stat).may(READ, &stat) {
+        if stat.st_nlink > 1 {
+            return refuse(
+                "it is a hard link in a directory whose writers may not be able to read it; \
+                 remove its other links, or let only root write to the directory",
+            );
+        }
+        // A hard link that is removed between the open and the count would go uncounted.
+        let again = statat(parent, name, AtFlags::SYMLINK_NOFOLLOW)?;
+        let opened = current_path(&file).unwrap_or_else(|| walk.path.join(name));
+        if (again.st_ino, again.st_nlink) != (stat.st_ino, 1) || opened.file_name() != Some(name) {
+            return Err(io::ErrorKind::NotFound.into());
+        }
     }
     Ok(file.into())
+}
+
+/// Where the kernel says that an open file is now. It appends ` (deleted)` to a removed name.
+pub fn current_path(file: &impl AsRawFd) -> Option<PathBuf> {
+    std::fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd())).ok()
 }
 
 struct Walk {

@@ -11,6 +11,8 @@ use super::stat::{Inode, Stamp, Time};
 use super::wire::{Reader, Writer};
 
 const VERSION: u64 = 1;
+/// A new file is fingerprinted this far before it is read, so that it has an identity at once.
+pub const PROBE: usize = 64 << 10;
 
 /// What is done with a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,6 +59,11 @@ pub struct Bookmark {
 }
 
 impl Bookmark {
+    /// The offset at which all that has been seen of the file is read. An archive's is unknown.
+    pub fn goal(&self) -> u64 {
+        if self.packed { u64::MAX } else { self.extent }
+    }
+
     pub fn encode(&self, name: &Path, decoder: &Decoder) -> Vec<u8> {
         let mut out = Writer(Vec::with_capacity(256));
         out.number(VERSION);
@@ -143,6 +150,3 @@ impl Bookmark {
         (input.0.is_empty() && unread <= PROBE as u64).then_some((bookmark, decoder))
     }
 }
-
-/// A new file is fingerprinted this far before it is read, so that it has an identity at once.
-pub const PROBE: usize = 64 << 10;

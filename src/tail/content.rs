@@ -2,11 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::fd::AsRawFd;
+
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use super::access;
 use super::fingerprint::WINDOW;
 use super::stat::Stat;
 use super::unpack::{MAGIC_LEN, Packing};
@@ -119,9 +120,8 @@ impl Content {
         Ok(Stat::from(&self.file.metadata()?))
     }
 
-    /// Where the kernel says that the open file is now.
     pub fn current_path(&self) -> Option<PathBuf> {
-        std::fs::read_link(format!("/proc/self/fd/{}", self.file.as_raw_fd())).ok()
+        access::current_path(&*self.file)
     }
 }
 

@@ -1,6 +1,8 @@
 //! What a file's name says about the log that it was rotated from, and about its age.
 
 use std::cmp::Reverse;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use super::stat::Time;
 
@@ -31,7 +33,11 @@ pub struct Rotation {
 }
 
 /// The name without a backup or archive ending. Files that share it hold the same generation.
-pub fn base(name: &[u8]) -> &[u8] {
+pub fn base_name(path: &Path) -> &[u8] {
+    base(path.file_name().unwrap_or_default().as_bytes())
+}
+
+fn base(name: &[u8]) -> &[u8] {
     strip(strip(name, &BACKUP_ENDINGS), &ARCHIVE_ENDINGS)
 }
 
@@ -92,9 +98,13 @@ fn marks(name: &[u8]) -> impl Iterator<Item = (&[u8], Age)> {
 /// or copying may renew a file's time; between schemes only the time can.
 pub fn oldest_first<T>(mut files: Vec<(Age, Time, T)>) -> Vec<T> {
     files.sort_by(|a, b| a.0.cmp(&b.0));
-    let (counted, dated): (Vec<_>, Vec<_>) =
+    let (mut counted, dated): (Vec<_>, Vec<_>) =
         files.into_iter().partition(|file| matches!(file.0, Age::Counted(_)));
     let mut dated = dated.into_iter().peekable();
+    // A file is at least as old as those after it, however recently it was compressed.
+    for at in (1..counted.len()).rev() {
+        counted[at - 1].1 = counted[at - 1].1.min(counted[at].1);
+    }
     let mut merged = Vec::new();
     for (_, modified, file) in counted {
         while let Some(older) = dated.next_if(|next| next.0 != Age::Backup && next.1 < modified) {

@@ -199,3 +199,36 @@ impl Pace {
         self.last + (cost * pause.factor).clamp(pause.min, pause.max)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+    use crate::tail::Format;
+
+    #[test]
+    fn lines_arrive_unasked_whether_or_not_inotify_reports_them() {
+        let directory = tempfile::tempdir().unwrap();
+        let [log, other_name] = ["logs/app.log", "link"].map(|name| directory.path().join(name));
+        let source = Source::new(&[&log], &[""; 0], "auto", Format::Plain, false, 100, "".into());
+        let (tailer, handle) = Tailer::new(vec![source.unwrap()], vec![], vec![], Arc::default());
+        let (sender, receiver) = crossbeam_channel::unbounded();
+        let thread = std::thread::spawn(move || {
+            tailer.run(|event| ControlFlow::Continue(sender.send(event).unwrap()));
+        });
+        let mut events = std::iter::from_fn(|| receiver.recv_timeout(Duration::from_secs(60)).ok());
+        handle.sync(1);
+        assert!(events.any(|event| matches!(event, Event::Synced(1, Ok(())))));
+        std::fs::create_dir(log.parent().unwrap()).unwrap();
+        std::fs::write(&log, "").unwrap();
+        std::fs::hard_link(&log, &other_name).unwrap();
+        // A write through a name in another directory is as silent as one from another NFS client.
+        for (path, line) in [(&log, b"one\n"), (&log, b"two\n"), (&other_name, b"end\n")] {
+            std::fs::File::options().append(true).open(path).unwrap().write_all(line).unwrap();
+            assert!(events.any(|event| matches!(event, Event::Update(new) if new.lines == line)));
+        }
+        handle.stop();
+        thread.join().unwrap();
+    }
+}

@@ -55,3 +55,28 @@ pub fn unpack<'a>(mut input: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
         None => Ok(Box::new(whole)),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    fn unpacked(input: &[u8]) -> io::Result<String> {
+        io::read_to_string(unpack(input)?)
+    }
+
+    #[test]
+    fn archives_are_told_by_content() {
+        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        gzip.write_all(b"text\n").unwrap();
+        for member in [gzip.finish().unwrap(), zstd::encode_all(&b"text\n"[..], 1).unwrap()] {
+            assert_eq!(unpacked(&member.repeat(2)).unwrap(), "text\ntext\n");
+            assert!(unpacked(&member[..member.len() - 1]).is_err());
+        }
+        for text in ["", "(", "BZh is how this line begins\n"] {
+            assert_eq!(unpacked(text.as_bytes()).unwrap(), text);
+        }
+        assert!(unpacked(b"BZh91AY&SY").unwrap_err().to_string().contains("bzip2"));
+    }
+}

@@ -153,3 +153,22 @@ impl Watches {
         added
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use notify::event::Flag;
+
+    use super::*;
+
+    #[test]
+    fn inotifys_limits_lead_to_a_scan_and_name_their_sysctl() {
+        let overflow = Ok(notify::Event::new(EventKind::Other).set_flag(Flag::Rescan));
+        let exhausted = Err(notify::Error::new(notify::ErrorKind::MaxFilesWatch));
+        for (event, sysctl) in [(overflow, "max_queued_events"), (exhausted, "max_user_watches")] {
+            let (board, mut changes) = (Arc::<Board>::default(), Changes::default());
+            changes.note(event, &board);
+            assert!(board.status().warnings[0].contains(sysctl));
+            assert!(Watches::new(board, |_| {}).concern(&changes));
+        }
+    }
+}

@@ -67,6 +67,11 @@ impl Found {
         self.rotation.as_ref().is_some_and(|rotation| rotation.age == Age::Backup)
     }
 
+    /// A copy was written after its original was created.
+    pub fn may_copy(&self, original: &Self) -> bool {
+        self.stat.stamp.modified >= original.stat.inode.created
+    }
+
     pub fn is_rotated(&self) -> bool {
         self.rotation.is_some() && !self.is_backup()
     }

@@ -1,7 +1,8 @@
 //! The second step of a scan: a generation without a file takes one that continues its content.
 
-use std::cmp::Reverse;
-use std::io;
+use std::cmp::{Ordering, Reverse};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use super::scan::{Claim, Families, Scan};
 use crate::tail::bookmark::{Kind, PROBE};
 use crate::tail::content::{Content, Ending};
 use crate::tail::event::FileId;
-use crate::tail::fingerprint::{Fingerprint, Relation};
+use crate::tail::fingerprint::{Fingerprint, Relation, overlap};
 use crate::tail::rotation::{self, Age};
 use crate::tail::survey::{Found, Role};
 
@@ -50,16 +51,14 @@ impl Newcomer {
 pub struct Beginnings(FxHashMap<(usize, u32), Vec<FileId>>);
 
 impl Beginnings {
-    pub fn of(generations: impl Iterator<Item = (FileId, Option<(usize, u32)>)>) -> Self {
+    pub fn of<'a>(generations: impl Iterator<Item = (FileId, &'a Generation)>) -> Self {
         let mut index = Self::default();
-        for (id, rung) in generations {
-            rung.into_iter().for_each(|rung| index.0.entry(rung).or_default().push(id));
+        for (id, generation) in generations {
+            if let Some(rung) = generation.mark.print.rung_within(INDEXED) {
+                index.0.entry(rung).or_default().push(id);
+            }
         }
         index
-    }
-
-    pub fn key(print: &Fingerprint) -> Option<(usize, u32)> {
-        print.rung_within(INDEXED)
     }
 
     /// Those that `print` may continue, and the longer ones that share its first line.
@@ -84,15 +83,26 @@ impl Tracker<'_> {
         for &id in &seekers {
             by_family.entry(Arc::clone(&self.generations[&id].mark.family)).or_default().push(id);
         }
-        for newcomer in &mut newcomers {
+        // A generation goes to the oldest file that continues it, unless that is a copy of a live
+        // file which does so too: then the live one has been rewritten, not replaced.
+        let live =
+            newcomers.iter().map(|newcomer| newcomer.at).filter(|&at| scan.file(at).is_live());
+        let live: FxHashMap<_, _> =
+            live.map(|at| (Arc::clone(&scan.file(at).family), at)).collect();
+        let mut order: Vec<_> = newcomers.iter_mut().collect();
+        order.sort_by_cached_key(|newcomer| {
+            let family = &scan.file(newcomer.at).family;
+            let live = live.get(family).copied().filter(|_| by_family.contains_key(family));
+            live.is_some_and(|live| copies(scan, newcomer, live))
+        });
+        for newcomer in order {
             let relatives =
                 by_family.get(&scan.file(newcomer.at).family).into_iter().flatten().copied();
             self.offer(scan, newcomer, relatives, usize::MAX);
         }
         let seekers = seekers.into_iter().filter_map(|id| Some((id, self.generations.get(&id)?)));
-        let seekers = seekers.filter(|(_, generation)| generation.presence != Presence::Present);
         let index = Beginnings::of(
-            seekers.map(|(id, generation)| (id, Beginnings::key(&generation.mark.print))),
+            seekers.filter(|(_, generation)| generation.presence != Presence::Present),
         );
         for newcomer in &mut newcomers {
             let strangers: Vec<_> = index.like(&newcomer.print).collect();
@@ -101,10 +111,14 @@ impl Tracker<'_> {
         newcomers
     }
 
-    fn probe(&mut self, scan: &mut Scan) -> Vec<Newcomer> {
+    /// The families that miss a generation.
+    pub(super) fn bereft_families(&self) -> Families {
         let missing = self.generations.values().filter(|generation| generation.is_missing());
-        let bereft: Families =
-            missing.map(|generation| Arc::clone(&generation.mark.family)).collect();
+        missing.map(|generation| Arc::clone(&generation.mark.family)).collect()
+    }
+
+    fn probe(&mut self, scan: &mut Scan) -> Vec<Newcomer> {
+        let bereft = self.bereft_families();
         let is_open = |&at: &usize| match scan.claims[at] {
             Claim::None => {
                 scan.file(at).role != Role::Related || bereft.contains(&scan.file(at).family)
@@ -121,8 +135,11 @@ impl Tracker<'_> {
         let mut spare = self.descriptors.spare();
         self.buffer.resize(self.buffer.len().max(PROBE), 0);
         let probe = |at| {
+            // The first byte of a zstd archive is a `(`.
+            let unsure = scan.file(at).path.extension().is_some_and(|ending| ending == "zst");
             scan.inspect(at, |mut content| {
                 let len = content.read_at(0, &mut self.buffer[..PROBE])?;
+                let len = if unsure && len == 1 && !content.is_packed() { 0 } else { len };
                 let mut print = Fingerprint::default();
                 print.extend(0, &self.buffer[..len]);
                 let (origin, ending) = (content.origin(), content.ending().cloned());
@@ -182,7 +199,7 @@ impl Tracker<'_> {
         at: usize,
     ) -> Option<(Relation, Content)> {
         let print = &self.generations[&id].mark.print;
-        scan.inspect(at, |mut content| io::Result::Ok((print.relate(&mut content)?, content)))
+        scan.inspect(at, |mut content| Ok((print.relate(&mut content)?, content)))
     }
 
     /// Whether the file has no firm claim on it, except that of a copy of the generation.
@@ -235,6 +252,20 @@ impl Tracker<'_> {
     }
 }
 
+/// Whether the newcomer is a plain copy of the start of the live file at that place in the survey.
+fn copies(scan: &mut Scan, newcomer: &Newcomer, live: usize) -> bool {
+    if newcomer.at == live
+        || newcomer.is_packed()
+        || !scan.file(newcomer.at).may_copy(scan.file(live))
+    {
+        return false;
+    }
+    let Some(mut live) = scan.inspect(live, Ok) else { return false };
+    scan.inspect(newcomer.at, |mut content| overlap(&mut content, &mut live))
+        .flatten()
+        .is_some_and(Ordering::is_le)
+}
+
 /// Whether it is plausible that the generation has moved into `file`, given that the content agrees.
 /// The less there is to go by, the more the circumstances must say.
 pub fn may_move(generation: &Generation, file: &Found, newcomer: &Newcomer) -> bool {
@@ -268,8 +299,6 @@ pub fn may_move(generation: &Generation, file: &Found, newcomer: &Newcomer) -> b
 
 /// Orders files by family; within one, the rotated by age, then the live one, then its backups.
 fn oldest_first(scan: &Scan, files: Vec<usize>) -> Vec<usize> {
-    use std::os::unix::ffi::OsStrExt;
-
     // Files with no live one beside them form no family, but their names still tell their order.
     let mut keyed: Vec<_> = files
         .into_iter()
@@ -280,7 +309,7 @@ fn oldest_first(scan: &Scan, files: Vec<usize>) -> Vec<usize> {
             match (&file.rotation, by_name()) {
                 (Some(rotation), _) => (file.family.to_path_buf(), Some(rotation.age.clone()), at),
                 (None, Some(reading)) => (
-                    file.path.with_file_name(std::ffi::OsStr::from_bytes(&reading.stem)),
+                    file.path.with_file_name(OsStr::from_bytes(&reading.stem)),
                     Some(reading.age),
                     at,
                 ),

@@ -1,21 +1,24 @@
 //! The core of the tailer. It has no threads and no timers: its caller decides when to
 //! [`scan`](Tracker::scan) and when to [`read`](Tracker::read), and says what time it is.
 //!
-//! A scan pairs files with generations, one to one, in four steps:
+//! A scan pairs files with generations, one to one, in five steps:
 //!
 //! 1. `confirm`: a generation keeps its inode if the content there still matches.
 //! 2. `adopt`: one that has lost its file takes a file that continues its content.
-//! 3. `admit`: each file left over is a copy, or a new generation, or too early to tell.
-//! 4. `retire`: a generation that stays without a file is closed, and in the end forgotten.
+//! 3. `judge`: each file left over is a copy, or a new generation, or too early to tell.
+//! 4. `admit`: those verdicts are carried out.
+//! 5. `retire`: a generation that stays without a file is closed, and in the end forgotten.
 //!
 //! The first two rest on content alone and are always safe. The others conclude from what is
-//! absent, so they wait until two listings in a row agree about the family.
+//! absent, so they take effect only when two listings in a row agree about the family.
 
 mod admit;
 mod adopt;
 mod confirm;
+mod copies;
 mod descriptors;
 mod generation;
+mod judge;
 mod read;
 mod retire;
 mod scan;
@@ -32,7 +35,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use self::admit::Hold;
+use self::copies::Hold;
 use self::descriptors::Descriptors;
 use self::generation::{Generation, Presence};
 use self::sync::PendingSync;

@@ -3,10 +3,11 @@
 use std::io;
 
 use super::confirm::is_telling;
-use super::generation::Presence;
+use super::generation::{Generation, Presence};
 use super::{Tracker, Urgency};
 use crate::tail::bookmark::{Kind, PROBE};
 use crate::tail::content::Ending;
+use crate::tail::decode::Decoder;
 use crate::tail::event::FileId;
 use crate::tail::fingerprint::WINDOW;
 
@@ -75,17 +76,23 @@ impl Tracker<'_> {
 
     /// Reads all that an open file holds now, after the older generations of its family.
     pub(super) fn drain(&mut self, id: FileId) {
-        let Some(stat) = self.descriptors.get(id).and_then(|content| content.stat().ok()) else {
+        let stat = self.descriptors.get(id).and_then(|content| content.stat().ok());
+        let (now, Generation { mark, origin, .. }) = (self.now, &self.generations[&id]);
+        let (start, size) = (mark.offset, stat.map_or(mark.stamp.size, |stat| stat.stamp.size));
+        let goal = origin.map_or(u64::MAX, |origin| size.saturating_sub(origin));
+        if start >= goal || mark.packed && mark.at_end {
             return;
-        };
-        let now = self.now;
-        let generation = self.generation(id);
-        let (start, size) = (generation.mark.offset, stat.stamp.size);
-        let goal = generation.origin.map_or(u64::MAX, |origin| size.saturating_sub(origin));
-        while !self.closed
-            && self.generations[&id].mark.offset < goal
-            && self.turn(id) == Progress::More
-        {}
+        }
+        let older = self.generations.range(..id).filter(|(_, older)| {
+            older.is_followed() && !older.mark.at_end && older.mark.family == mark.family
+        });
+        let older = older.map(|(&id, older)| (id, older.mark.goal()));
+        for (id, goal) in older.chain([(id, goal)]).collect::<Vec<_>>() {
+            while self.generations[&id].mark.offset < goal
+                && !self.closed
+                && self.turn(id) == Progress::More
+            {}
+        }
         let generation = self.generation(id);
         if generation.is_missing() && generation.mark.offset > start {
             // Its writer may not know yet that the file is deleted.
@@ -98,9 +105,10 @@ impl Tracker<'_> {
         self.inherit_fragments(id);
         self.generation(id).after = None;
         let progress = loop {
+            let held = self.generations[&id].decoder.held();
             match self.read_chunk(id) {
                 // Sending a long line's start with each chunk would take quadratic time.
-                Ok(Progress::More) if self.is_within_line(id) => {}
+                Ok(Progress::More) if self.is_within_line(id, held) => {}
                 Ok(progress) => break progress,
                 Err(error) if error.kind() == io::ErrorKind::NotFound => break Progress::Lost,
                 Err(error) => {
@@ -132,13 +140,10 @@ impl Tracker<'_> {
         progress
     }
 
-    /// Whether the last chunk only made a half line longer.
-    fn is_within_line(&mut self, id: FileId) -> bool {
-        let generation = self.generation(id);
-        let held = generation.decoder.held();
-        !generation.decoder.has_lines()
-            && held > generation.held
-            && held >= (generation.mark.offset.min(CHUNK as u64) / 2) as usize
+    /// Whether the decoder, which `held` so much before, has only made a half line longer.
+    fn is_within_line(&self, id: FileId, held: usize) -> bool {
+        let decoder = &self.generations[&id].decoder;
+        !decoder.has_lines() && decoder.held() > held
     }
 
     fn read_chunk(&mut self, id: FileId) -> io::Result<Progress> {
@@ -258,7 +263,7 @@ impl Tracker<'_> {
         let unread = self.generations.values().filter(|generation| generation.mark.offset == 0);
         for earlier in unread.filter_map(|generation| generation.mark.heir_of).collect::<Vec<_>>() {
             if let Some(earlier) = self.generations.get_mut(&earlier) {
-                crate::tail::decode::Decoder::default().inherit(&mut earlier.decoder);
+                Decoder::default().inherit(&mut earlier.decoder);
                 earlier.unsaved = true;
             }
         }

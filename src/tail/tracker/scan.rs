@@ -14,7 +14,7 @@ use crate::tail::bookmark::Kind;
 use crate::tail::content::Content;
 use crate::tail::event::FileId;
 use crate::tail::stat::Time;
-use crate::tail::survey::{Directories, Found, Known, Owner, Survey};
+use crate::tail::survey::{Directories, Found, Known, Owner, Role, Survey};
 
 /// A family that changes during this many scans in a row is taken as it is.
 const MAX_DEFERRALS: u32 = 20;
@@ -105,7 +105,7 @@ impl Tracker<'_> {
         self.confirm(&mut scan);
         let newcomers = self.adopt(&mut scan);
         let plan = self.plan(&mut scan, newcomers);
-        if !plan.is_empty()
+        if !plan.0.is_empty()
             || !self.syncs.is_empty()
             || self.generations.values().any(|generation| generation.is_missing())
         {
@@ -189,7 +189,9 @@ impl Tracker<'_> {
                 continue;
             }
             let mark = &generation.mark;
-            if !mark.at_end && generation.failure.is_none() {
+            if mark.at_end {
+                self.wants_checkpoint |= std::mem::take(&mut generation.moved);
+            } else if generation.failure.is_none() {
                 self.dirty.insert(id);
             }
             let earlier = if latest.is_empty() { None } else { latest.get(&mark.family).copied() };
@@ -201,10 +203,7 @@ impl Tracker<'_> {
                 generation.after = earlier;
             }
             if self.dirty.contains(&id) {
-                latest.insert(
-                    Arc::clone(&mark.family),
-                    (id, if mark.packed { u64::MAX } else { mark.extent }),
-                );
+                latest.insert(Arc::clone(&mark.family), (id, mark.goal()));
             }
         }
         for (file, claim) in scan.survey.files.iter().zip(&scan.claims) {
@@ -224,9 +223,7 @@ impl Tracker<'_> {
                     }
                     _ => continue,
                 },
-                Claim::None | Claim::Lapsed(_)
-                    if file.role == crate::tail::survey::Role::Related =>
-                {
+                Claim::None | Claim::Lapsed(_) if file.role == Role::Related => {
                     continue;
                 }
                 Claim::None | Claim::Lapsed(_) => None,

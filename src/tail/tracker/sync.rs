@@ -34,7 +34,7 @@ impl Tracker<'_> {
                         .as_ref()
                         .is_none_or(|families| families.contains(&mark.family))
                 {
-                    sync.goals.push((id, if mark.packed { u64::MAX } else { mark.extent }));
+                    sync.goals.push((id, mark.goal()));
                 }
             }
             let unsettled = sync

@@ -1,6 +1,7 @@
 //! A tracker in a scratch directory, stepped by hand, with a list of events for a store.
 
 mod identity;
+mod model;
 mod odd_files;
 mod rotation;
 
