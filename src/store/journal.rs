@@ -221,7 +221,8 @@ impl Replay {
         match input.number()? {
             NEXT_STREAM => self.streams.next = self.streams.next.max(StreamId(input.count()?)),
             STREAM => {
-                self.streams.declare(Label::read(input)?).position = Position {
+                let stream = self.streams.declare(Label::read(input)?);
+                stream.position = Position {
                     line: LineNumber(input.count()?),
                     offset: ByteOffset(input.count()?),
                     written: read_time(input, &mut Millis(0))?,

@@ -30,14 +30,13 @@ mod writer;
 use std::time::Duration;
 
 pub use batch::Batch;
-pub use block::{Block, ByteOffset, Label, LineNumber, Mark, StreamId};
-pub use catalog::{Reader, Snapshot, Totals};
+pub use block::{Block, ByteOffset, Label, LineNumber, StreamId};
+pub use catalog::{Reader, Snapshot};
 pub use cursor::Cursor;
 pub use error::Error;
 pub use filter::{Filter, Plan};
-pub use names::SegmentNumber;
 pub use sealer::Sealer;
-pub use view::{Grain, Part, Selection, View};
+pub use view::{Grain, Selection, View};
 pub use writer::Writer;
 
 /// A longer line could need more rules than a live segment has memory for. It bypasses the

@@ -11,6 +11,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::disk::SimulatedDisk;
+use super::view::Part;
 use super::*;
 use crate::time::{Clock, Millis};
 
