@@ -27,7 +27,7 @@ pub struct Gram(u32);
 
 impl Gram {
     fn row(self, rows: usize) -> usize {
-        ((u64::from(self.0) * rows as u64) >> 32) as usize
+        ((u128::from(self.0) * rows as u128) >> 32) as usize
     }
 }
 
