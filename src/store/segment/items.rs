@@ -1,6 +1,7 @@
 //! A block's text as a sequence of kept symbols and numbers.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use rustc_hash::FxBuildHasher;
 
@@ -66,7 +67,7 @@ impl Items {
 }
 
 /// Slots in the table that recognises a block's earlier numbers. A miss only costs space.
-const KNOWN_NUMBERS: usize = 4096;
+const KNOWN_NUMBERS: usize = 1024;
 
 /// The items of a block that is being sealed.
 pub struct Draft {
@@ -95,10 +96,10 @@ impl Draft {
         self.items.sequence.push(Item::symbol(symbol));
     }
 
-    /// Appends a run of digits.
-    pub fn push_run(&mut self, run: &[u8]) {
-        let before = self.items.numbers.len();
-        for digits in run.chunks(numbers::LONGEST) {
+    /// Appends a run of a token's digits.
+    pub fn push_run(&mut self, token: &[u8], run: Range<usize>) {
+        self.grams.add(token, run.clone());
+        for digits in token[run].chunks(numbers::LONGEST) {
             let known = &mut self.known[FxBuildHasher.hash_one(digits) as usize % KNOWN_NUMBERS];
             if self.items.numbers.get(*known as usize).is_none_or(|old| old.digits() != digits) {
                 let mut number = Number { length: digits.len() as u8, ..Number::EMPTY };
@@ -107,9 +108,6 @@ impl Draft {
                 self.items.numbers.push(number);
             }
             self.items.sequence.push(Item::number(*known as usize));
-        }
-        if self.items.numbers.len() > before || run.len() > numbers::LONGEST {
-            self.grams.add(run);
         }
     }
 }

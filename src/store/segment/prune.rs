@@ -119,7 +119,7 @@ impl<'a, L: Layout> Pruned<'a, L> {
         for run in numbers::runs(token).filter(|run| run.len() >= SHORTEST) {
             self.push_part(symbol, token, done..run.start, items);
             done = run.end;
-            items.push_run(&token[run]);
+            items.push_run(token, run);
         }
         let letters = done + token[done..].iter().take_while(|&&byte| is_token_byte(byte)).count();
         self.push_part(symbol, token, done..letters, items);

@@ -10,7 +10,7 @@ use std::ops::Range;
 use fixedbitset::FixedBitSet;
 
 use super::file::Part;
-use super::grams::{self, Grams};
+use super::grams::{self, Grams, Probe};
 use super::lists::Lists;
 use super::table::Table;
 use super::{Segment, numbers};
@@ -56,11 +56,12 @@ impl Narrow for Search<'_> {
 
         let mut narrowed = false;
         let in_a_core = |run: &Range<usize>| cores.iter().any(|core| spans(core.place, run));
-        let mut long_runs: Vec<_> =
-            runs.iter().filter(|run| run.len() >= grams::LENGTH && !in_a_core(run)).collect();
-        long_runs.sort_by_key(|run| Reverse(run.len()));
-        for run in long_runs.into_iter().take(MOST_CORES) {
-            narrowed |= self.narrow_by_run(evidence, run, blocks)?;
+        let spelled = runs.iter().filter(|run| run.len() >= numbers::SHORTEST && !in_a_core(run));
+        let mut spelled: Vec<_> = spelled.map(|run| (run, grams::probes(bytes, run.clone()))).collect();
+        spelled.retain(|(_, probes)| !probes.is_empty());
+        spelled.sort_by_key(|(_, probes)| Reverse(probes.len()));
+        for (run, probes) in spelled.into_iter().take(MOST_CORES) {
+            narrowed |= self.narrow_by_run(evidence, run, &probes, blocks)?;
         }
 
         cores.sort_by_key(|core| (Reverse(core.place.end - core.place.start), core.place.symbol));
@@ -92,6 +93,7 @@ impl<'a> Search<'a> {
         &mut self,
         evidence: &Evidence,
         run: &Range<usize>,
+        probes: &[Probe],
         blocks: &mut FixedBitSet,
     ) -> Result<bool, Malformed> {
         let needle = evidence.needle();
@@ -105,7 +107,7 @@ impl<'a> Search<'a> {
         let Some(mut found) = self.climb(needle, core, blocks, |place| spans(place, run))? else {
             return Ok(false);
         };
-        self.grams.add(&needle.bytes()[run.clone()], &mut found)?;
+        self.grams.add(probes, &mut found)?;
         blocks.intersect_with(&found);
         Ok(true)
     }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::bits::BitWriter;
 use super::codec::{self, Sink};
-use super::grams::{self, Gram};
+use super::grams::{self, Probe};
 use super::items::{Draft, Kind};
 use super::model::{Code, Context, Counts, Encoder};
 use super::prune::Pruned;
@@ -53,7 +53,7 @@ fn encode(grammar: &(impl Layout + Sync), live: &Live, blocks: &[Block]) -> [Vec
             directory::write(live.labels(), blocks, sizes, &mut names);
             table::write(&pruned.rules, &mut rules);
             encoder.save(&mut model);
-            grams::write(sealed.iter().map(|block| &block.grams[..]))
+            grams::write(sealed.iter().map(|block| &block.probes[..]))
         },
     );
     let data = sealed.into_iter().map(|block| block.data).collect::<Vec<_>>().concat();
@@ -89,7 +89,7 @@ struct Sealed {
     data: Vec<u8>,
     /// Each symbol among its items, once.
     symbols: Vec<Symbol>,
-    grams: Vec<Gram>,
+    probes: Vec<Probe>,
 }
 
 struct Worker<'a, L> {
@@ -129,7 +129,7 @@ impl<'a, L: Layout> Worker<'a, L> {
             Kind::Symbol(symbol) if !self.seen.put(symbol.index()) => Some(symbol),
             _ => None,
         });
-        Sealed { data, symbols: symbols.collect(), grams: self.draft.grams.grams.clone() }
+        Sealed { data, symbols: symbols.collect(), probes: self.draft.grams.probes.clone() }
     }
 }
 
