@@ -23,24 +23,34 @@ const MOST_TEXT: usize = 64 << 20;
 
 fn main() -> Outcome<()> {
     let scratch = tempfile::tempdir()?;
-    let mut logs: Vec<PathBuf> = std::env::args_os().skip(1).filter(|argument| argument != "--bench").map(Into::into).collect();
+    let mut logs: Vec<PathBuf> = std::env::args_os()
+        .skip(1)
+        .filter(|argument| argument != "--bench")
+        .map(Into::into)
+        .collect();
     if logs.is_empty() {
         logs = generate::logs(scratch.path(), 100_000_000, 1)?;
     }
-    println!("| log | index MB/s | x gzip -6 | rare µs | x memmem | seal MB/s | decode MB/s | count MB/s |");
+    println!(
+        "| log | index MB/s | x gzip -6 | rare µs | x memmem | seal MB/s | decode MB/s | count MB/s |"
+    );
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
     let mut speedups = Vec::new();
     for log in &logs {
         speedups.extend(measure(log)?);
     }
-    println!("\nA rare word in the live grammar, over all logs: {:.0}x memmem at the median", median(speedups));
+    println!(
+        "\nA rare word in the live grammar, over all logs: {:.0}x memmem at the median",
+        median(speedups)
+    );
     Ok(())
 }
 
 /// Prints a log's row, and returns how many times faster than memmem each rare word was found.
 fn measure(log: &Path) -> Outcome<Vec<f64>> {
     let all = std::fs::read(log)?;
-    let (gzip, status) = timed(|| Command::new("gzip").arg("-6c").arg(log).stdout(Stdio::null()).status());
+    let (gzip, status) =
+        timed(|| Command::new("gzip").arg("-6c").arg(log).stdout(Stdio::null()).status());
     assert!(status?.success());
 
     let directory = tempfile::tempdir()?;
@@ -70,9 +80,12 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
     let view = store.snapshot().parts[0].open()?.ok_or("the log is empty")?;
     let blocks = view.select(&Filter::Everything, None, Grain::Blocks)?.blocks;
     let (mut cursor, mut buffer) = (view.cursor(size as u64), Vec::new());
-    let (decoding, decoded) = timed(|| blocks.iter().try_for_each(|block| cursor.read(block, &mut buffer)));
+    let (decoding, decoded) =
+        timed(|| blocks.iter().try_for_each(|block| cursor.read(block, &mut buffer)));
     let needle = Needle::new(b"e 1").expect("it is not empty");
-    let (counting, counted) = timed(|| blocks.iter().try_for_each(|block| cursor.count(block, &needle).map(black_box).map(drop)));
+    let (counting, counted) = timed(|| {
+        blocks.iter().try_for_each(|block| cursor.count(block, &needle).map(black_box).map(drop))
+    });
     decoded.and(counted)?;
 
     let rate = |seconds: f64| size as f64 / seconds / 1e6;

@@ -10,8 +10,12 @@ use jiff::{SignedDuration, Timestamp};
 
 type Style = fn(&mut Rng, Timestamp) -> String;
 
-const STYLES: [(&str, Style); 4] =
-    [("service.log", service), ("events.json", events), ("access.log", access), ("database.log", database)];
+const STYLES: [(&str, Style); 4] = [
+    ("service.log", service),
+    ("events.json", events),
+    ("access.log", access),
+    ("database.log", database),
+];
 
 /// Writes about `bytes` of logs into `directory`.
 pub fn logs(directory: &Path, bytes: u64, seed: u64) -> io::Result<Vec<PathBuf>> {
@@ -41,21 +45,40 @@ fn pick(rng: &mut Rng, choices: &[&'static str]) -> &'static str {
     choices[skewed(rng, choices.len() as u32 + 1) as usize]
 }
 
-const THINGS: [&str; 8] = ["orders", "users", "carts", "invoices", "products", "sessions", "reviews", "shipments"];
+const THINGS: [&str; 8] =
+    ["orders", "users", "carts", "invoices", "products", "sessions", "reviews", "shipments"];
 
 /// A Java service: a few lines for each request, and now and then a stack trace.
 fn service(rng: &mut Rng, time: Timestamp) -> String {
     let (request, thread, thing) = (rng.u64(..), rng.u8(1..33), pick(rng, &THINGS));
     let line = |level, class, message: String| {
         let time = time.strftime("%Y-%m-%d %H:%M:%S,%3f");
-        format!("{time} {level:5} [http-worker-{thread}] com.example.shop.{class} - req-{request:016x} {message}\n")
+        format!(
+            "{time} {level:5} [http-worker-{thread}] com.example.shop.{class} - req-{request:016x} {message}\n"
+        )
     };
-    let mut entry = line("INFO", "web.Dispatcher", format!("Handling GET /api/{thing} for user {}", skewed(rng, 200_000)));
+    let mut entry = line(
+        "INFO",
+        "web.Dispatcher",
+        format!("Handling GET /api/{thing} for user {}", skewed(rng, 200_000)),
+    );
     for _ in 0..rng.u8(1..5) {
         entry += &match rng.u8(..3) {
-            0 => line("DEBUG", "cache.Regions", format!("Cache {} in region {thing}", pick(rng, &["hit", "miss"]))),
-            1 => line("DEBUG", "data.Pool", format!("Borrowed a connection, {} of 64 now in use", skewed(rng, 64))),
-            _ => line("INFO", "data.Repository", format!("Loaded {} {thing} in {} ms", skewed(rng, 500), skewed(rng, 900))),
+            0 => line(
+                "DEBUG",
+                "cache.Regions",
+                format!("Cache {} in region {thing}", pick(rng, &["hit", "miss"])),
+            ),
+            1 => line(
+                "DEBUG",
+                "data.Pool",
+                format!("Borrowed a connection, {} of 64 now in use", skewed(rng, 64)),
+            ),
+            _ => line(
+                "INFO",
+                "data.Repository",
+                format!("Loaded {} {thing} in {} ms", skewed(rng, 500), skewed(rng, 900)),
+            ),
         };
     }
     if rng.u8(..60) == 0 {
@@ -63,10 +86,18 @@ fn service(rng: &mut Rng, time: Timestamp) -> String {
         entry += "java.net.SocketTimeoutException: Read timed out\n";
         for depth in 0..rng.usize(8..30) {
             let class = ["Client", "Retry", "Gateway", "Filter", "Chain"][depth % 5];
-            entry += &format!("\tat com.example.shop.{thing}.{class}.call({class}.java:{})\n", 40 + 17 * depth);
+            entry += &format!(
+                "\tat com.example.shop.{thing}.{class}.call({class}.java:{})\n",
+                40 + 17 * depth
+            );
         }
     }
-    entry + &line("INFO", "web.Dispatcher", format!("Completed with status 200 after {} ms", skewed(rng, 3000)))
+    entry
+        + &line(
+            "INFO",
+            "web.Dispatcher",
+            format!("Completed with status 200 after {} ms", skewed(rng, 3000)),
+        )
 }
 
 /// JSON lines with trace and span ids.
@@ -110,11 +141,15 @@ fn access(rng: &mut Rng, time: Timestamp) -> String {
 
 /// A database's statement log.
 fn database(rng: &mut Rng, time: Timestamp) -> String {
-    let (process, thing, key) = (2100 + rng.u8(..20) as u32, pick(rng, &THINGS), rng.u64(1 << 40..1 << 50));
+    let (process, thing, key) =
+        (2100 + rng.u8(..20) as u32, pick(rng, &THINGS), rng.u64(1 << 40..1 << 50));
     let statements = [
         "BEGIN".to_owned(),
         format!("SELECT id, state, total FROM {thing} WHERE id = {key} FOR UPDATE"),
-        format!("UPDATE {thing} SET total = total + {}, changed = now() WHERE id = {key}", skewed(rng, 5000)),
+        format!(
+            "UPDATE {thing} SET total = total + {}, changed = now() WHERE id = {key}",
+            skewed(rng, 5000)
+        ),
         "COMMIT".to_owned(),
     ];
     let time = time.strftime("%Y-%m-%d %H:%M:%S.%3f UTC");

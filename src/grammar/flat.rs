@@ -1,7 +1,6 @@
 //! The fast layout: one array of rules, with the use lists threaded through it.
 
-use rustc_hash::FxHashMap;
-
+use super::pages::{huge_array, prefer_huge_pages};
 use super::{Grammar, Layout, Side, Symbol, Use};
 
 /// A place in a use list: a rule and a side, or the end.
@@ -36,18 +35,66 @@ struct Node {
     next_use: [Link; 2],
 }
 
-/// Entries in the cache of recent pairs: 192 KiB.
-const RECENT: usize = 1 << 14;
+/// A hash table from children to rule, with linear probing. One cache line answers a lookup, where
+/// a general table would take two.
+struct Pairs {
+    /// A power of two long. Symbol 0 as the rule marks a vacant slot.
+    slots: Vec<([Symbol; 2], Symbol)>,
+    used: usize,
+}
+
+impl Pairs {
+    fn with_slots(slots: usize) -> Pairs {
+        Pairs { slots: huge_array(([Symbol(0); 2], Symbol(0)), slots), used: 0 }
+    }
+
+    /// The pair's rule, or the slot where it belongs.
+    #[inline]
+    fn find(&self, [left, right]: [Symbol; 2]) -> Result<Symbol, usize> {
+        let hash = (u64::from(left.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ u64::from(right.0))
+            .wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        // The high bits choose, so growing fills the new table from one end to the other.
+        let mut slot = (hash >> (64 - self.slots.len().trailing_zeros())) as usize;
+        loop {
+            match self.slots[slot] {
+                (_, Symbol(0)) => return Err(slot),
+                ([first, second], rule) if first == left && second == right => return Ok(rule),
+                _ => slot = (slot + 1) & (self.slots.len() - 1),
+            }
+        }
+    }
+
+    fn insert(&mut self, slot: usize, pair: [Symbol; 2], rule: Symbol) {
+        self.slots[slot] = (pair, rule);
+        self.used += 1;
+        if self.used > self.slots.len() / 8 * 5 {
+            self.grow();
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        let old = std::mem::replace(self, Pairs::with_slots(2 * self.slots.len()));
+        for &(pair, rule) in old.slots.iter().filter(|(_, rule)| *rule != Symbol(0)) {
+            let slot = self.find(pair).expect_err("no pair is in the table twice");
+            self.slots[slot] = (pair, rule);
+        }
+        self.used = old.used;
+    }
+}
+
+/// A grammar beyond `SMALL` symbols reserves room for `LARGE`, more than a live segment has, so
+/// that its array is not moved again. Untouched room takes no memory.
+const SMALL: usize = 1 << 15;
+const LARGE: usize = 3 << 20;
 
 /// A grammar in plain arrays.
 pub struct Flat {
     /// By symbol, bytes included.
     nodes: Vec<Node>,
-    /// The reverse dictionary, less each rule that is the first use of its newer child and so is
-    /// found from that child. Those are most of the rules.
-    outer: FxHashMap<[Symbol; 2], Symbol>,
-    /// Pairs that were looked up again lately. Empty while the grammar is small.
-    recent: Vec<([Symbol; 2], Symbol)>,
+    /// The reverse dictionary. A rule that is the first use of its newer child is found from that
+    /// child, and enters the table only once it is looked up again. Most rules never are.
+    pairs: Pairs,
 }
 
 impl Default for Flat {
@@ -59,7 +106,7 @@ impl Default for Flat {
             next_use: [Link::END; 2],
         };
         let nodes = vec![byte; Symbol::BYTES as usize];
-        Flat { nodes, outer: FxHashMap::default(), recent: Vec::new() }
+        Flat { nodes, pairs: Pairs::with_slots(64) }
     }
 }
 
@@ -68,26 +115,32 @@ impl Flat {
         self.nodes[left.max(right).index()].first_use
     }
 
-    fn find_or_add(&mut self, pair: [Symbol; 2], slot: usize) -> Symbol {
-        if self.newer_childs_first_use(pair) == Link::END {
-            return self.add(pair);
-        }
-        let Some(rule) = self.find(pair[0], pair[1]) else {
-            let rule = self.add(pair);
-            self.outer.insert(pair, rule);
-            return rule;
+    /// The rule for a pair that is not in the table, where it belongs at `slot`.
+    fn intern_unlisted(&mut self, pair: [Symbol; 2], slot: usize) -> Symbol {
+        let rule = match self.newer_childs_first_use(pair) {
+            Link::END => return self.add(pair),
+            first if self.nodes[first.rule().index()].children == pair => first.rule(),
+            _ => self.add(pair),
         };
-        if let Some(entry) = self.recent.get_mut(slot) {
-            *entry = (pair, rule);
-        } else if self.nodes.len() > 1024 {
-            self.recent = vec![([Symbol(u32::MAX); 2], Symbol(0)); RECENT];
-        }
+        self.pairs.insert(slot, pair, rule);
         rule
+    }
+
+    #[cold]
+    fn reserve(&mut self) {
+        let symbols = self.nodes.len();
+        assert!(symbols < 1 << 31, "a flat grammar holds at most 2^31 rules");
+        let wanted =
+            if symbols < SMALL { 2 * symbols } else { (2 * symbols).clamp(LARGE, 1 << 31) };
+        self.nodes.reserve_exact(wanted - symbols);
+        prefer_huge_pages(&mut self.nodes);
     }
 
     #[inline]
     fn add(&mut self, children: [Symbol; 2]) -> Symbol {
-        assert!(self.nodes.len() < 1 << 31, "a flat grammar holds at most 2^31 rules");
+        if self.nodes.len() == self.nodes.capacity() {
+            self.reserve();
+        }
         let rule = Symbol(self.nodes.len() as u32);
         let [left, right] = children.map(|child| self.nodes[child.index()].length);
         let length = left.saturating_add(right);
@@ -119,11 +172,11 @@ impl Grammar for Flat {
     #[inline]
     fn find(&self, left: Symbol, right: Symbol) -> Option<Symbol> {
         let pair = [left, right];
-        match self.newer_childs_first_use(pair) {
-            Link::END => None,
-            first if self.nodes[first.rule().index()].children == pair => Some(first.rule()),
-            _ => self.outer.get(&pair).copied(),
-        }
+        self.pairs.find(pair).ok().or_else(|| {
+            let first =
+                Some(self.newer_childs_first_use(pair)).filter(|&first| first != Link::END)?;
+            (self.nodes[first.rule().index()].children == pair).then_some(first.rule())
+        })
     }
 
     fn uses(&self, symbol: Symbol) -> impl Iterator<Item = Use> {
@@ -150,22 +203,19 @@ impl Layout for Flat {
 
     #[inline]
     fn intern(&mut self, stack: &[Symbol]) -> Symbol {
-        let pair = *stack.last_chunk().expect("a rule has two children");
-        let key = u64::from(pair[0].0) | u64::from(pair[1].0) << 32;
-        let slot = (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - RECENT.ilog2())) as usize;
-        match self.recent.get(slot) {
-            Some(&(known, rule)) if known == pair => rule,
-            _ => self.find_or_add(pair, slot),
+        let &[.., left, right] = stack else { panic!("a rule has two children") };
+        // The newest rule is nobody's child yet.
+        if left.max(right).index() + 1 == self.nodes.len().max(Symbol::BYTES as usize + 1) {
+            return self.add([left, right]);
         }
+        self.pairs
+            .find([left, right])
+            .unwrap_or_else(|slot| self.intern_unlisted([left, right], slot))
     }
 
     fn close(&mut self) {}
 
     fn heap_bytes(&self) -> usize {
-        let entry = size_of::<([Symbol; 2], Symbol)>();
-        // The array's spare capacity is never touched, so it takes no memory.
-        size_of_val(&self.nodes[..])
-            + self.outer.capacity() * 8 / 7 * (entry + 1)
-            + size_of_val(&self.recent[..])
+        size_of_val(&self.nodes[..]) + size_of_val(&self.pairs.slots[..])
     }
 }

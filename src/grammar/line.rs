@@ -3,7 +3,7 @@
 
 use super::esp::{Esp, Fingerprint, Hashed, Stack};
 use super::tokens::{for_each_word, tokens};
-use super::{Layout, Symbol};
+use super::{Layout, Symbol, huge_array};
 
 /// Parses lines into one grammar. It remembers that grammar's symbols, so a new grammar needs a
 /// new parser.
@@ -36,43 +36,50 @@ pub struct WordParser {
 impl Default for WordParser {
     /// The cache takes 512 KiB, to stay in a core's own cache.
     fn default() -> WordParser {
-        WordParser::with_cache(8192)
+        WordParser::with_cache(std::env::var("K_CACHE").map_or(8192, |v| v.parse().unwrap()))
     }
 }
 
 impl WordParser {
     /// `entries` is a power of two.
     pub fn with_cache(entries: usize) -> WordParser {
-        let cache = Cache { entries: vec![Entry::EMPTY; entries] };
+        let cache = Cache { entries: huge_array(Entry::default(), entries) };
         WordParser { stack: Stack::default(), word: Esp::default(), token: Esp::default(), cache }
     }
 
     #[inline]
     pub fn shift_word(&mut self, word: &[u8], layout: &mut impl Layout) {
-        if !self.cache.shift(word, &mut self.stack) {
+        if let Err(key) = self.cache.shift(word, &mut self.stack) {
             self.parse_word(word, layout);
+            self.cache.insert(word, key, self.stack.top());
         }
     }
 
     fn parse_word(&mut self, word: &[u8], layout: &mut impl Layout) {
         for token in tokens(word) {
+            if token.len() == word.len() {
+                return self.parse_token(token, layout);
+            }
             self.shift_token(token, layout);
             self.word.advance(&mut self.stack, layout);
         }
         self.word.finish(&mut self.stack, layout);
-        self.cache.insert(word, self.stack.top());
     }
 
+    #[inline]
     pub fn shift_token(&mut self, token: &[u8], layout: &mut impl Layout) {
-        if self.cache.shift(token, &mut self.stack) {
-            return;
+        if let Err(key) = self.cache.shift(token, &mut self.stack) {
+            self.parse_token(token, layout);
+            self.cache.insert(token, key, self.stack.top());
         }
+    }
+
+    fn parse_token(&mut self, token: &[u8], layout: &mut impl Layout) {
         for &byte in token {
             self.stack.shift_byte(byte);
             self.token.advance(&mut self.stack, layout);
         }
         self.token.finish(&mut self.stack, layout);
-        self.cache.insert(token, self.stack.top());
     }
 }
 
@@ -82,50 +89,80 @@ struct Cache {
     entries: Vec<Entry>,
 }
 
-/// What is left of a cache line beside the other fields of an [`Entry`].
-const LONGEST_KEY: usize = 55;
-
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Entry {
-    symbol: Symbol,
-    fingerprint: Fingerprint,
-    length: u8,
-    text: [u8; LONGEST_KEY],
+/// A text's length and the bytes at its two ends, which are all of it up to `ENDS` bytes.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Key {
+    head: u64,
+    tail: u64,
+    length: u64,
 }
 
-impl Entry {
-    const EMPTY: Entry =
-        Entry { symbol: Symbol(0), fingerprint: Fingerprint(0), length: 0, text: [0; LONGEST_KEY] };
+const ENDS: usize = 16;
+
+/// What is left of a cache line for the bytes between the ends.
+const MIDDLE: usize = 32;
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Entry {
+    key: Key,
+    middle: [u8; MIDDLE],
+    symbol: Symbol,
+    fingerprint: Fingerprint,
+}
+
+impl Key {
+    #[inline]
+    fn of(text: &[u8]) -> Key {
+        let length = text.len();
+        let (head, tail) =
+            match (text.first_chunk(), text.last_chunk(), text.first_chunk(), text.last_chunk()) {
+                (Some(&head), Some(&tail), ..) => {
+                    (u64::from_le_bytes(head), u64::from_le_bytes(tail))
+                }
+                (.., Some(&head), Some(&tail)) => {
+                    (u32::from_le_bytes(head).into(), u32::from_le_bytes(tail).into())
+                }
+                _ => {
+                    (u64::from(text[0]) << 8 | u64::from(text[length / 2]), text[length - 1].into())
+                }
+            };
+        Key { head, tail, length: length as u64 }
+    }
+}
+
+fn middle(text: &[u8]) -> &[u8] {
+    &text[ENDS / 2..text.len() - ENDS / 2]
 }
 
 impl Cache {
     #[inline]
-    fn slot(&self, text: &[u8]) -> usize {
-        use std::hash::Hasher;
-        let mut hasher = rustc_hash::FxHasher::default();
-        hasher.write(text);
-        hasher.finish() as usize & (self.entries.len() - 1)
+    fn slot(&self, key: Key) -> usize {
+        let product = u128::from(key.head ^ 0x243f_6a88_85a3_08d3)
+            * u128::from(key.tail.wrapping_add(key.length) ^ 0x9e37_79b9_7f4a_7c15);
+        ((product >> 64) as usize ^ (product >> 24) as usize) & (self.entries.len() - 1)
     }
 
-    /// Shifts the symbol of `text` if it is known.
+    /// Shifts the symbol of `text` if it is known, and else gives the key to insert it by.
     #[inline]
-    fn shift(&self, text: &[u8], stack: &mut Stack) -> bool {
-        let entry = &self.entries[self.slot(text)];
-        let hit = usize::from(entry.length) == text.len() && entry.text[..text.len()] == *text;
-        if hit {
-            stack.shift(entry.symbol, entry.fingerprint);
+    fn shift(&self, text: &[u8], stack: &mut Stack) -> Result<(), Key> {
+        let key = Key::of(text);
+        let entry = &self.entries[self.slot(key)];
+        if entry.key != key || text.len() > ENDS && !entry.middle.starts_with(middle(text)) {
+            return Err(key);
         }
-        hit
+        stack.shift(entry.symbol, entry.fingerprint);
+        Ok(())
     }
 
-    fn insert(&mut self, text: &[u8], (symbol, fingerprint): (Symbol, Fingerprint)) {
-        if text.len() <= LONGEST_KEY {
-            let slot = self.slot(text);
+    fn insert(&mut self, text: &[u8], key: Key, (symbol, fingerprint): (Symbol, Fingerprint)) {
+        if text.len() <= ENDS + MIDDLE {
+            let slot = self.slot(key);
             let entry = &mut self.entries[slot];
-            (entry.symbol, entry.fingerprint, entry.length) =
-                (symbol, fingerprint, text.len() as u8);
-            entry.text[..text.len()].copy_from_slice(text);
+            (entry.key, entry.symbol, entry.fingerprint) = (key, symbol, fingerprint);
+            if text.len() > ENDS {
+                entry.middle[..text.len() - ENDS].copy_from_slice(middle(text));
+            }
         }
     }
 }

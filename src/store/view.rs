@@ -34,7 +34,7 @@ impl Part {
     }
 
     pub(super) fn live(slot: &Arc<Slot>, live: &Live, storage: &Arc<dyn Storage>) -> Part {
-        let listing = Listing { labels: live.labels().clone(), blocks: live.blocks().to_vec() };
+        let listing = Listing { labels: live.labels().clone(), blocks: live.blocks().clone() };
         let source = Source::Live(slot.clone(), Arc::new(listing));
         let path = storage.path(Name::Segment(slot.number.into()));
         Part { span: slot.number.into(), state: State::Open(View { source, path }) }
@@ -55,7 +55,7 @@ impl Part {
             packed: false,
         });
         let labels = Arc::new(halves.iter().map(|half| half.label.clone()).collect());
-        let listing = Listing { labels, blocks: blocks.collect() };
+        let listing = Listing { labels, blocks: Arc::new(blocks.collect()) };
         let source = Source::Halves(halves, Arc::new(listing));
         Part { span: number.into(), state: State::Open(View { source, path: PathBuf::new() }) }
     }
@@ -97,7 +97,7 @@ impl Part {
 /// The blocks that a segment in memory had when the snapshot was taken.
 pub(super) struct Listing {
     labels: Arc<Vec<Label>>,
-    blocks: Vec<Block>,
+    blocks: Arc<Vec<Block>>,
 }
 
 impl Listing {
@@ -180,7 +180,7 @@ impl View {
         let (found, steps) =
             live.map_or((None, 0), |live| live.select(&listing.blocks, filter, plan, grain));
         let plan = if found.is_some() { Plan::Climb } else { Plan::Scan };
-        let blocks = listing.in_order(found.unwrap_or_else(|| listing.blocks.clone()));
+        let blocks = listing.in_order(found.unwrap_or_else(|| listing.blocks.to_vec()));
         Ok(Selection { blocks, total: listing.blocks.len(), plan, steps })
     }
 

@@ -14,7 +14,8 @@ use super::segment::Summary;
 use crate::grammar::{Flat, Layout, LineParser, Succinct, Symbol};
 use crate::time::Millis;
 
-static KB: std::sync::LazyLock<u32> = std::sync::LazyLock::new(|| super::segment::knob("BLOCK", BLOCK_SIZE >> 10) << 10);
+static KB: std::sync::LazyLock<u32> =
+    std::sync::LazyLock::new(|| super::segment::knob("BLOCK", BLOCK_SIZE >> 10) << 10);
 pub enum AnyLayout {
     Flat(Box<Flat>),
     Succinct(Box<Succinct>),
@@ -91,8 +92,8 @@ pub struct Live {
     grammar: AnyLayout,
     /// Shared with snapshots, and copied if it changes under one.
     labels: Arc<Vec<Label>>,
-    /// In the order in which they were begun.
-    blocks: Vec<Block>,
+    /// In the order in which they were begun; shared likewise.
+    blocks: Arc<Vec<Block>>,
     /// One for each of `blocks`.
     bodies: Vec<Body>,
     /// Each stream's last block.
@@ -112,7 +113,7 @@ impl Live {
                 LayoutKind::Succinct => AnyLayout::Succinct(Box::default()),
             },
             labels: Arc::default(),
-            blocks: Vec::new(),
+            blocks: Arc::default(),
             bodies: Vec::new(),
             last_blocks: FxHashMap::default(),
             index: LineIndex::default(),
@@ -134,7 +135,7 @@ impl Live {
         &self.labels
     }
 
-    pub fn blocks(&self) -> &[Block] {
+    pub fn blocks(&self) -> &Arc<Vec<Block>> {
         &self.blocks
     }
 
@@ -199,13 +200,12 @@ impl Live {
         }
         position.line.0 += 1;
         position.offset.0 += u64::from(line.bytes);
-        self.add_line(index, line);
-        self.cover(index, [time, time], [read, read]);
+        self.add_line(index, line, [time, time], [read, read]);
     }
 
     /// Notes that the newline of the stream's last line is not in its source.
     pub fn mark_unterminated(&mut self, stream: StreamId, position: &mut Position) {
-        self.blocks[self.last_blocks[&stream]].unterminated = true;
+        Arc::make_mut(&mut self.blocks)[self.last_blocks[&stream]].unterminated = true;
         position.offset.0 -= 1;
         self.summary.bytes -= 1;
     }
@@ -223,10 +223,9 @@ impl Live {
         for line in text.split_inclusive(|&byte| byte == b'\n') {
             position.offset.0 += line.len() as u64;
             let line = self.parse(line, parser);
-            self.add_line(index, line);
+            self.add_line(index, line, [block.earliest, block.latest], read);
         }
         self.bodies[index].marks = marks;
-        self.cover(index, [block.earliest, block.latest], read);
         if block.unterminated {
             self.mark_unterminated(label.stream, &mut position);
         }
@@ -251,7 +250,7 @@ impl Live {
                 Arc::make_mut(&mut self.labels).push(label.clone());
                 self.labels.len() as u32 - 1
             });
-        self.blocks.push(Block {
+        Arc::make_mut(&mut self.blocks).push(Block {
             index: index as u32,
             label,
             first_line: position.line,
@@ -267,14 +266,22 @@ impl Live {
         index
     }
 
-    fn add_line(&mut self, index: usize, line: Line) {
-        let block = &mut self.blocks[index];
+    /// Adds a line whose time, and the time when it was `read`, lie in these ranges.
+    fn add_line(
+        &mut self,
+        index: usize,
+        line: Line,
+        [earliest, latest]: [Millis; 2],
+        read: [Millis; 2],
+    ) {
+        let (block, summary) = (&mut Arc::make_mut(&mut self.blocks)[index], &mut self.summary);
         match (line.stored, &mut self.bodies[index].content) {
             (Stored::Root(root), Content::Roots(roots)) => {
                 self.index.add(root, block);
                 roots.push(root);
             }
             (Stored::Packed(packed), content) => {
+                self.index.packed.push(index);
                 self.extra_bytes += packed.len();
                 (*content, block.packed) = (Content::Packed(packed), true);
             }
@@ -282,17 +289,14 @@ impl Live {
         }
         block.lines += 1;
         block.bytes += line.bytes;
-        self.summary.lines += 1;
-        self.summary.bytes += u64::from(line.bytes);
-    }
-
-    /// Widens the ranges of time of a block and of the segment.
-    fn cover(&mut self, index: usize, [earliest, latest]: [Millis; 2], read: [Millis; 2]) {
-        let (block, summary) = (&mut self.blocks[index], &mut self.summary);
         (block.earliest, block.latest) = (block.earliest.min(earliest), block.latest.max(latest));
-        (summary.earliest, summary.latest) =
-            (summary.earliest.min(earliest), summary.latest.max(latest));
-        summary.first_read = summary.first_read.min(read[0]);
-        summary.last_read = summary.last_read.max(read[1]);
+        *summary = Summary {
+            lines: summary.lines + 1,
+            bytes: summary.bytes + u64::from(line.bytes),
+            first_read: summary.first_read.min(read[0]),
+            last_read: summary.last_read.max(read[1]),
+            earliest: summary.earliest.min(earliest),
+            latest: summary.latest.max(latest),
+        };
     }
 }

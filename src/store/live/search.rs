@@ -25,6 +25,8 @@ pub struct LineIndex {
     /// The lines whose root is above all earlier roots, as most are. So this is sorted.
     rising: Vec<(Symbol, u32)>,
     others: FxHashMap<Symbol, Vec<u32>>,
+    /// The blocks whose one line has no root.
+    pub packed: Vec<usize>,
 }
 
 impl LineIndex {
@@ -116,7 +118,8 @@ impl Live {
             blocks.get(usize::from(block)).is_some_and(|block| u32::from(line) < block.lines)
         });
         places.sort_by_key(|&(block, _)| block);
-        let mut found: Vec<Block> = blocks.iter().filter(|block| block.packed).copied().collect();
+        let mut found: Vec<Block> =
+            self.index.packed.iter().filter_map(|&index| blocks.get(index)).copied().collect();
         for places in places.chunk_by(|a, b| a.0 == b.0) {
             let block = blocks[usize::from(places[0].0)];
             // Many lines of a block are quicker to read together. This also bounds the result.

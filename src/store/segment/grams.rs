@@ -47,11 +47,14 @@ impl Gram {
     /// number's get one more probe for having no hexadecimal letter, and one for each end.
     fn probes(self) -> impl Iterator<Item = Probe> {
         let [last, _, _, _, first, ..] = self.0.to_le_bytes();
-        let decimal = self.0 & 0x4040_4000 == 0 && !matches!(first, b'a'..=b'f') && !matches!(last, b'a'..=b'f');
+        let decimal = self.0 & 0x4040_4000 == 0
+            && !matches!(first, b'a'..=b'f')
+            && !matches!(last, b'a'..=b'f');
         let ends = u32::from(!first.is_ascii_hexdigit()) + u32::from(!last.is_ascii_hexdigit());
         let hash = self.hash();
         let (start, step) = ((hash >> 32) as u32, (hash >> 8) as u32);
-        (0..1 + u32::from(decimal) + ends).map(move |n| Probe(start.wrapping_add(step.wrapping_mul(n))))
+        (0..1 + u32::from(decimal) + ends)
+            .map(move |n| Probe(start.wrapping_add(step.wrapping_mul(n))))
     }
 }
 
@@ -61,7 +64,8 @@ fn grams(text: &[u8], run: Range<usize>, starts_token: bool) -> impl Iterator<It
     // What comes before a token is another token's, so all such bytes are alike.
     let before = run.start.checked_sub(1).map(|at| text[at]).or(starts_token.then_some(0));
     let before = before.map(|byte| if is_token_byte(byte) { byte } else { 0 });
-    let bytes = before.into_iter().chain(text[run.start..text.len().min(run.end + 1)].iter().copied());
+    let bytes =
+        before.into_iter().chain(text[run.start..text.len().min(run.end + 1)].iter().copied());
     let windows = bytes.scan(0u64, |window, byte| {
         *window = (*window << 8 | u64::from(byte.to_ascii_lowercase())) & ((1 << (8 * LENGTH)) - 1);
         Some(Gram(*window))

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::items::Draft;
 use super::numbers::{self, SHORTEST};
-use crate::grammar::{Layout, Symbol, expand, is_token_byte};
+use crate::grammar::{Layout, Symbol, expand, huge_array, is_token_byte};
 
 /// A rule is kept if it is in about this many blocks. It costs some ten bytes, and saves two in
 /// each block; repeats within one block cost next to nothing with or without it.
@@ -156,7 +156,7 @@ fn choose<'a>(grammar: &impl Layout, blocks: impl Iterator<Item = &'a [Symbol]>)
 
     // Each block has one of 32 bits, and a symbol collects the bits of the blocks that it is in.
     // Once a rule has passed its bits down, its fate takes their place.
-    let mut cells = vec![0u32; shapes.len()];
+    let mut cells = huge_array(0u32, shapes.len());
     for (number, roots) in blocks.enumerate() {
         roots.iter().for_each(|root| cells[root.index()] |= 1 << (number % 32));
     }

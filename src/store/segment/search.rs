@@ -57,7 +57,8 @@ impl Narrow for Search<'_> {
         let mut narrowed = false;
         let in_a_core = |run: &Range<usize>| cores.iter().any(|core| spans(core.place, run));
         let spelled = runs.iter().filter(|run| run.len() >= numbers::SHORTEST && !in_a_core(run));
-        let mut spelled: Vec<_> = spelled.map(|run| (run, grams::probes(bytes, run.clone()))).collect();
+        let mut spelled: Vec<_> =
+            spelled.map(|run| (run, grams::probes(bytes, run.clone()))).collect();
         spelled.retain(|(_, probes)| !probes.is_empty());
         spelled.sort_by_key(|(_, probes)| Reverse(probes.len()));
         for (run, probes) in spelled.into_iter().take(MOST_CORES) {
