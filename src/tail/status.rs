@@ -29,8 +29,6 @@ pub struct Status {
 pub struct FileStatus {
     /// The generation that it holds.
     pub file: FileId,
-    /// The name that its lines are stored under.
-    pub name: Arc<Path>,
     /// Where it is now.
     pub path: Arc<Path>,
     /// The bytes that have been read; of an archive, unpacked bytes.

@@ -144,7 +144,6 @@ impl Generation {
         warnings.extend(self.failure.iter().map(|error| format!("it cannot be read: {error}")));
         FileStatus {
             file,
-            name: Arc::clone(&self.name),
             path: Arc::clone(&mark.path),
             offset: self.origin.unwrap_or(0) + mark.offset,
             lag: match (mark.packed, mark.at_end) {

@@ -1,0 +1,230 @@
+//! Following files through the real binaries: real crashes, real limits and real users.
+//! The single cases of rotation are tested beside the tailer, where no step depends on timing.
+
+mod common;
+
+use std::fs::{self, File, Permissions};
+use std::io::Write;
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use common::{Daemon, OESPD, append, numbered, wait_until};
+use fastrand::Rng;
+use rustix::process::{Signal, geteuid};
+
+/// A log that is rotated by number, and all that was written to it.
+struct Log {
+    name: &'static str,
+    written: String,
+    lines: u64,
+    /// The rest of a line of which half has been written.
+    owed: String,
+    /// The endings of the rotated files, newest first.
+    rotated: Vec<&'static str>,
+}
+
+impl Log {
+    fn write(&mut self, daemon: &Daemon, lines: u64, withheld: usize) {
+        let mut text =
+            std::mem::take(&mut self.owed) + &numbered(self.name, self.lines..self.lines + lines);
+        self.lines += lines;
+        self.owed = text.split_off(text.len() - withheld);
+        append(daemon.log(self.name), &text);
+        self.written += &text;
+    }
+
+    fn rotated(&self, daemon: &Daemon, place: usize, ending: &str) -> std::path::PathBuf {
+        daemon.log(&format!("{}.{}{ending}", self.name, place + 1))
+    }
+
+    fn rotate(&mut self, daemon: &Daemon, by_copy: bool) {
+        self.write(daemon, 1, 0);
+        for (place, ending) in self.rotated.iter().enumerate().rev() {
+            fs::rename(
+                self.rotated(daemon, place, ending),
+                self.rotated(daemon, place + 1, ending),
+            )
+            .unwrap();
+        }
+        self.rotated.insert(0, "");
+        let (live, first) = (daemon.log(self.name), self.rotated(daemon, 0, ""));
+        if by_copy {
+            fs::copy(&live, first).unwrap();
+        } else {
+            fs::rename(&live, first).unwrap();
+        }
+        File::create(live).unwrap();
+    }
+
+    fn compress(&mut self, daemon: &Daemon) {
+        let Some(place) = self.rotated.iter().rposition(|ending| ending.is_empty()) else { return };
+        let plain = self.rotated(daemon, place, "");
+        let archive = File::create(self.rotated(daemon, place, ".gz")).unwrap();
+        let mut encoder = flate2::write::GzEncoder::new(archive, flate2::Compression::fast());
+        encoder.write_all(&fs::read(&plain).unwrap()).unwrap();
+        encoder.finish().unwrap();
+        fs::remove_file(plain).unwrap();
+        self.rotated[place] = ".gz";
+    }
+}
+
+fn run_model(seed: u64) {
+    let mut random = Rng::with_seed(seed);
+    let mut daemon = Daemon::new("checkpoint_interval = '20ms'");
+    let mut logs = ["a.log", "b.log", "c.log"].map(|name| Log {
+        name,
+        written: String::new(),
+        lines: 0,
+        owed: String::new(),
+        rotated: Vec::new(),
+    });
+    logs.iter_mut().for_each(|log| log.write(&daemon, 0, 0));
+    daemon.start();
+    daemon.ctl(&["sync"]);
+    let mut down = false;
+    for _ in 0..150 {
+        let log = &mut logs[random.usize(..3)];
+        match random.u8(..20) {
+            0..=5 => log.write(&daemon, random.choice([1, 10, 3000]).unwrap(), 0),
+            6..=7 => log.write(&daemon, 1, random.usize(1..20)),
+            8..=11 => log.rotate(&daemon, random.bool()),
+            12..=13 => log.compress(&daemon),
+            _ if down => {
+                daemon.start();
+                down = false;
+            }
+            14 => daemon.signal(Signal::STOP),
+            15 => daemon.signal(Signal::CONT),
+            16 => {
+                daemon.signal(Signal::CONT);
+                log.write(&daemon, 1, 0);
+                daemon.ctl(&["sync"]);
+                fs::remove_file(daemon.log(log.name)).unwrap();
+                log.write(&daemon, 1, 0);
+            }
+            17 => {
+                daemon.signal(Signal::CONT);
+                daemon.stop();
+                down = true;
+            }
+            _ => {
+                daemon.kill();
+                down = true;
+            }
+        }
+    }
+    if down {
+        daemon.start();
+    }
+    daemon.signal(Signal::CONT);
+    logs.iter_mut().for_each(|log| log.write(&daemon, 1, 0));
+    daemon.ctl(&["sync"]);
+    for Log { name, written, .. } in &logs {
+        let stored = daemon.ctl(&["cat", "--source", daemon.log(name).to_str().unwrap()]);
+        let difference =
+            stored.lines().zip(written.lines()).find(|(stored, written)| stored != written);
+        assert!(stored == *written, "seed {seed}, {name}: {difference:?}\n{}", daemon.stderr());
+    }
+}
+
+/// `OESP_TAIL_SEEDS` makes this a longer run.
+#[test]
+fn what_is_stored_is_what_was_written_despite_kills_and_pauses() {
+    (0..std::env::var("OESP_TAIL_SEEDS").map_or(4, |seeds| seeds.parse().unwrap()))
+        .for_each(run_model);
+}
+
+fn descriptors(daemon: &Daemon) -> Vec<String> {
+    let open = fs::read_dir(format!("/proc/{}/fd", daemon.pid().as_raw_nonzero())).unwrap();
+    open.filter_map(|entry| Some(fs::read_link(entry.ok()?.path()).ok()?.to_string_lossy().into()))
+        .collect()
+}
+
+#[test]
+fn ten_thousand_files_are_read_with_256_descriptors() {
+    let mut daemon = Daemon::new("");
+    let write = |daemon: &Daemon, round| {
+        (0..10_000).for_each(|file| {
+            append(daemon.log(&format!("f{file}.log")), format!("file {file} round {round}\n"))
+        })
+    };
+    write(&daemon, 0);
+    let mut limited = Command::new("sh");
+    limited.args(["-c", "ulimit -n 256 && exec \"$0\" \"$@\"", OESPD]);
+    daemon.start_as(limited);
+    daemon.ctl(&["sync"]);
+    write(&daemon, 1);
+    let stored = daemon.stored();
+    let lines: std::collections::HashSet<_> = stored.lines().collect();
+    assert_eq!((stored.lines().count(), lines.len()), (20_000, 20_000));
+    assert!(descriptors(&daemon).len() <= 128);
+}
+
+#[test]
+fn a_deleted_file_is_drained_and_its_space_freed() {
+    let mut daemon = Daemon::started("checkpoint_interval = '1h'");
+    append(daemon.log("a.log"), "one\n");
+    daemon.ctl(&["sync"]);
+    daemon.signal(Signal::STOP);
+    append(daemon.log("a.log"), "two\nhalf");
+    fs::remove_file(daemon.log("a.log")).unwrap();
+    daemon.signal(Signal::CONT);
+    wait_until("the file is closed", || {
+        descriptors(&daemon).iter().all(|path| !path.contains("a.log"))
+    });
+    daemon.ctl(&["sync"]);
+    daemon.kill();
+    daemon.start();
+    assert_eq!(daemon.stored().lines().collect::<Vec<_>>(), ["one", "two", "half"]);
+}
+
+#[test]
+fn sources_come_and_go_by_reload_and_nothing_is_read_twice() {
+    let daemon = Daemon::started("");
+    append(daemon.log("a.log"), "one\n");
+    assert_eq!(daemon.stored(), "one\n");
+    daemon.configure(
+        "[[source]]\npaths = ['logs/*']\nexclude = ['a.*']\nformat = 'cri'\nstrip_ansi = true",
+    );
+    daemon.ctl(&["reload"]);
+    append(daemon.log("a.log"), "two\n");
+    append(daemon.log("pod"), "2026-01-01T00:00:00Z stdout F \x1b[31mred\x1b[0m\n");
+    assert_eq!(daemon.stored(), "one\nred\n");
+    daemon.configure("[[source]]\npaths = ['logs/a.log']");
+    daemon.ctl(&["reload"]);
+    assert_eq!(daemon.stored(), "one\ntwo\nred\n");
+}
+
+#[test]
+fn a_link_planted_by_another_user_exposes_nothing() {
+    const PLANTER: u32 = 54321;
+    let mut daemon = Daemon::new("");
+    let mode = |name: &str, mode| {
+        fs::set_permissions(daemon.path(name), Permissions::from_mode(mode)).unwrap()
+    };
+    for (name, bits) in [("secret", 0o600), ("public", 0o644), ("own", 0o600)] {
+        append(daemon.path(name), format!("{name}\n"));
+        mode(name, bits);
+    }
+    mode("", 0o755);
+    mode("logs", 0o1777);
+    symlink(daemon.path("own"), daemon.log("a.log")).unwrap();
+    daemon.start();
+    assert_eq!(daemon.stored(), "own\n");
+    // Only root can act as a second user.
+    if !geteuid().is_root() {
+        return;
+    }
+    // The link flips between a file that its owner may read and one that it may not.
+    let flip = "for i in $(seq 100); do ln -sfn ../public b.log; ln -sfn ../secret b.log; done; ln -s ../public c.log";
+    let planted = Command::new("sh")
+        .args(["-ec", flip])
+        .current_dir(daemon.path("logs"))
+        .uid(PLANTER)
+        .gid(PLANTER)
+        .status();
+    assert!(planted.unwrap().success());
+    assert_eq!(daemon.stored(), "own\npublic\n");
+    assert!(daemon.ctl(&["status"]).contains("b.log is skipped: a symlink"));
+}
