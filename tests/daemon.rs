@@ -140,7 +140,7 @@ fn a_reload_changes_the_sources_and_a_bad_one_changes_nothing() {
 
 #[test]
 fn a_query_sees_each_line_once_while_segments_are_sealed() {
-    let daemon = Daemon::started("[index]\nsegment_size = '20K'");
+    let daemon = Daemon::started("[index]\nsegment_size = '10K'");
     let all = numbered("a", 0..20_000);
     std::thread::scope(|scope| {
         for _ in 0..4 {

@@ -57,6 +57,10 @@ fn flags(rng: &mut Rng) -> Vec<String> {
     for (flag, one_in, most) in [("-A", 5, 4), ("-B", 5, 4), ("-C", 8, 3), ("-m", 5, 30)] {
         flags.extend((rng.u8(..one_in) == 0).then(|| format!("{flag}{}", rng.u8(..most))));
     }
+    // Given both -x and -w, grep 3.8 takes the newline for part of a regex's match.
+    if regex && flags.iter().any(|flag| flag == "-x") {
+        flags.retain(|flag| flag != "-w");
+    }
     let has = |flag: &str| flags.iter().any(|given| given == flag);
     // Among several regexes, or with -w, grep tries shorter matches in an order of its own.
     let plain = has("-w") || has("-o") || has("--color=always");

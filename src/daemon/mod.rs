@@ -81,6 +81,8 @@ pub fn run(origin: Origin) -> Result<(), Error> {
     let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
     rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
     raise_descriptor_limit();
+    let queries = rayon::ThreadPoolBuilder::new().thread_name(|_| "query".into());
+    queries.build_global().map_err(io::Error::other)?;
 
     let Settings { config, sources, options, group } = origin.load()?;
     let (writer, sealer) = systemd::extending_timeout(|| Writer::open(&config.data_dir, options))?;
