@@ -57,8 +57,8 @@ fn flags(rng: &mut Rng) -> Vec<String> {
     for (flag, one_in, most) in [("-A", 5, 4), ("-B", 5, 4), ("-C", 8, 3), ("-m", 5, 30)] {
         flags.extend((rng.u8(..one_in) == 0).then(|| format!("{flag}{}", rng.u8(..most))));
     }
-    // Given both -x and -w, grep 3.8 takes the newline for part of a regex's match.
-    if regex && flags.iter().any(|flag| flag == "-x") {
+    // Given both -x and -w, grep 3.8 takes the newline for part of the match.
+    if flags.iter().any(|flag| flag == "-x") {
         flags.retain(|flag| flag != "-w");
     }
     let has = |flag: &str| flags.iter().any(|given| given == flag);
@@ -95,7 +95,14 @@ fn output_and_exit_codes_equal_greps() {
         let names = if flags.iter().any(|flag| flag == "-c") { "-ah" } else { "-aH" };
         let mut grep = Command::new("grep");
         grep.env_clear().env("LC_ALL", "C.UTF-8").arg(names).args(&flags).arg(&log);
-        let expected = grep.output().unwrap();
+        let mut expected = grep.output().unwrap();
+        if names == "-ah"
+            && expected.stdout.is_empty()
+            && !flags.iter().any(|flag| flag == "-q" || flag == "-l")
+        {
+            // Where no line could be selected, as under -m0, grep leaves before it has counted.
+            expected.stdout = b"0\n".into();
+        }
         let plan = [&[][..], &["--plan=climb"], &["--plan=scan"]][rng.usize(..3)];
         let actual = daemon.command(&["query"]).args(plan).args(&flags).output().unwrap();
         assert_eq!(text(&actual.stdout), text(&expected.stdout), "{flags:?} {plan:?}");

@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use memchr::memmem;
-use regex_automata::Input;
 use regex_automata::meta::Regex;
+use regex_automata::{Anchored, Input};
 use regex_syntax::hir::{self, Class, Hir, HirKind, Look};
 
 use super::{Error, literals};
@@ -140,31 +140,54 @@ impl Matcher {
     }
 
     fn find(&self, content: &[u8], mut from: usize) -> Option<Range<usize>> {
-        loop {
-            let rest = content.get(from..)?;
-            let span = match &self.engine {
-                Engine::Fixed(finder) => {
-                    finder.find(rest).map(|at| from + at..from + at + finder.needle().len())?
-                }
-                Engine::Regex { line, .. } => line.find(Input::new(content).range(from..))?.range(),
+        let regex = match &self.engine {
+            Engine::Fixed(finder) => {
+                let start = from + finder.find(content.get(from..)?)?;
+                return Some(start..start + finder.needle().len());
+            }
+            Engine::Regex { line, .. } => line,
+        };
+        let search = |range, anchored| {
+            Some(regex.find(Input::new(content).range(range).anchored(anchored))?.range())
+        };
+        while from <= content.len() {
+            let first = search(from..content.len(), Anchored::No)?;
+            if !self.word {
+                return Some(first);
+            }
+            from = first.start + 1;
+            // The regex knows only ASCII words. If another script's letter follows a match, a
+            // shorter one from the same place may still stand.
+            let shorter = |span: &Range<usize>| {
+                (!span.is_empty()).then(|| search(span.start..span.end - 1, Anchored::Yes))?
             };
-            if !self.word || !touches_a_word(content, &span) {
+            let first = Some(first).filter(|first| !follows_a_word(content, first.start));
+            let mut spans = std::iter::successors(first, shorter);
+            if let Some(span) = spans.find(|span| !precedes_a_word(content, span.end)) {
                 return Some(span);
             }
-            from = span.start + 1;
         }
+        None
     }
 }
 
-/// Whether a word character of any script stands next to `span`.
-fn touches_a_word(content: &[u8], span: &Range<usize>) -> bool {
-    let before = content[span.start.saturating_sub(4)..span.start].utf8_chunks().last();
-    let before = before
-        .filter(|chunk| chunk.invalid().is_empty())
-        .and_then(|chunk| chunk.valid().chars().last());
-    let after = content[span.end..content.len().min(span.end + 4)].utf8_chunks().next();
-    let after = after.and_then(|chunk| chunk.valid().chars().next());
-    [before, after].into_iter().flatten().any(regex_syntax::is_word_character)
+/// Whether a word character of any script ends at `at`, or has begun before it.
+fn follows_a_word(content: &[u8], at: usize) -> bool {
+    let is_first_byte = |&index: &usize| !(0x80..0xc0).contains(&content[index]);
+    let start = (at.saturating_sub(4)..at).rfind(is_first_byte);
+    start.is_some_and(|start| {
+        word_character(&content[start..]).is_some_and(|length| start + length >= at)
+    })
+}
+
+fn precedes_a_word(content: &[u8], at: usize) -> bool {
+    word_character(&content[at..]).is_some()
+}
+
+/// The length of the word character that `text` starts with.
+fn word_character(text: &[u8]) -> Option<usize> {
+    let letter = text[..text.len().min(4)].utf8_chunks().next()?.valid().chars().next()?;
+    regex_syntax::is_word_character(letter).then(|| letter.len_utf8())
 }
 
 fn parse(pattern: &[u8], query: &Query) -> Result<Hir, Error> {

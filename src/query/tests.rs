@@ -114,6 +114,7 @@ fn case_and_words_are_those_of_unicode() {
     stores.check(r#""patterns":["ошибка"],"ignore_case":true"#, "Ошибка\n");
     stores.check(r#""patterns":["été"],"ignore_case":true,"whole_line":true"#, "été\r\n");
     stores.check(r#""patterns":["t"],"word":true"#, "");
+    stores.check(r#""patterns":["ÉTÉ ","ÉTÉ"],"word":true"#, "ÉTÉ été\n");
     stores.check(r#""patterns":["été"],"word":true"#, "ÉTÉ été\nété\r\n");
     stores.check(r#""patterns":["\\r$"],"regex":true"#, "été\r\n");
     Stores::new(&[(0, b"caf\xe9 id\xff\n")])

@@ -68,6 +68,10 @@ impl Table {
             let spare = LONGEST - length;
             let room = ((1 << LONGEST) - limit) >> spare;
             let rest = entries.end.saturating_sub(entry).min(room);
+            if rest == 0 {
+                table.limits[length - 1..].fill(limit as i32);
+                break;
+            }
             let count = partition_point(rest, |n| lengths.get(entry + n) <= length as u64);
             if let Some(spare) = QUICK.checked_sub(length) {
                 let slots = table.quick[limit >> (LONGEST - QUICK)..].chunks_mut(1 << spare);
