@@ -16,14 +16,26 @@ mod time;
 
 pub use index::Index;
 
-/// Private items, for the benchmarks. No part of the stable API.
+/// Private items, for the benchmarks and fuzz targets. No part of the stable API.
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
     pub use crate::grammar::*;
 
+    pub mod protocol {
+        pub use crate::protocol::*;
+    }
+
+    pub mod query {
+        pub use crate::query::*;
+    }
+
     pub mod store {
         pub use crate::store::*;
+    }
+
+    pub mod tail {
+        pub use crate::tail::*;
     }
 
     pub mod time {

@@ -29,6 +29,8 @@ mod content;
 mod decode;
 mod event;
 mod fingerprint;
+#[cfg(feature = "internals")]
+pub mod fuzz;
 mod pattern;
 mod rotation;
 mod source;

@@ -1,0 +1,72 @@
+//! Any request is refused or answered, and one that is accepted survives being sent again.
+
+#![no_main]
+
+use std::io;
+use std::path::Path;
+use std::sync::LazyLock;
+
+use oesp::internals::protocol::{Query, Request};
+use oesp::internals::query::{self, Output};
+use oesp::internals::store::{Batch, Label, Options, Reader, StreamId, Writer};
+use oesp::internals::time::{Clock, Millis};
+use tempfile::TempDir;
+
+const SEEDS: [&str; 8] = [
+    r#"{"version":1,"command":"status"}"#,
+    r#"{"command":"cat","sources":["*.log"],"escape":true}"#,
+    r#"{"command":"import","name":"/a","modified":0,"timezone":"UTC"}"#,
+    r#"{"command":"query","patterns":["GET"],"before":1,"after":18446744073709551615,"last":2}"#,
+    r#"{"command":"query","patterns":["(?i)g[a-z]{1,3}|\\d+$"],"regex":true,"only_matching":true,"color":true}"#,
+    r#"{"command":"query","patterns":[""],"mode":"histogram","utc_offset":-2147483648,"since":-9223372036854775808,"until":9223372036854775807}"#,
+    r#"{"command":"query","patterns":["é","at"],"ignore_case":true,"word":true,"record":true,"json":true,"max_count":3}"#,
+    r#"{"command":"query","patterns":["x"],"invert":true,"whole_line":true,"and":["0"],"not":["1"],"sources":["{0,1}.log"],"mode":"count","plan":"climb","stats":true}"#,
+];
+
+/// A sealed segment, a live one and a half line, from two sources.
+static STORE: LazyLock<(Reader, TempDir)> = LazyLock::new(|| {
+    let directory = tempfile::tempdir().unwrap();
+    let (mut writer, mut sealer) = Writer::open(directory.path(), Options::default()).unwrap();
+    for number in 0..4 {
+        let name = Path::new(&format!("/{}.log", number % 2)).into();
+        let label = Label { stream: StreamId(number % 2), name, zone: "UTC".into() };
+        let text = format!("202{number}-01-05 10:00:00 GET /É 200\r\n\tat main\n\n\x1b[0m 12345\n");
+        let mut clock = Clock::new("UTC");
+        writer.append(&Batch::new(label, text.into(), b"\xff".into(), &mut clock, Millis::now()));
+        if number == 1 {
+            writer.freeze().unwrap();
+            sealer.run(Millis::now()).unwrap();
+        }
+    }
+    (writer.reader(), directory)
+});
+
+struct Discard;
+
+impl Output for Discard {
+    fn data(&mut self, _: &[u8]) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn damage(&mut self, message: String) -> io::Result<()> {
+        panic!("the store is sound, but: {message}")
+    }
+
+    fn check(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("request", SEEDS), |input: &[u8]| {
+    let Ok(Some(request)) = Request::read(&mut &input[..]) else { return };
+    let mut line = Vec::new();
+    request.write(&mut line).unwrap();
+    assert_eq!(Request::read(&mut &line[..]).unwrap().as_ref(), Some(&request));
+    _ = match request {
+        Request::Query(query) => {
+            query::run(&STORE.0, &Query { follow: false, ..*query }, &mut Discard)
+        }
+        Request::Cat { sources, escape } => query::cat(&STORE.0, sources, escape, &mut Discard),
+        _ => return,
+    };
+});

@@ -1,0 +1,9 @@
+//! A segment with sound checksums and any content is read or refused.
+
+#![no_main]
+
+use oesp::internals::store::fuzz::{sample_segment, segment};
+
+libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("segment", [sample_segment()]), |input: &[u8]| {
+    segment(input);
+});

@@ -1,0 +1,29 @@
+//! The saved state of a followed file, for fuzzers.
+
+use std::path::Path;
+
+use super::bookmark::Bookmark;
+use super::wire::{Reader, Writer};
+use super::{Decoder, Decoding, FileId, Saved};
+
+/// The decoder that a restart makes of `decoder`.
+pub fn restarted(decoder: &Decoder) -> Decoder {
+    let mut state = Writer::default();
+    decoder.write(&mut state);
+    Decoder::read(&mut Reader(&state.0), decoder.partial(), *decoder.decoding())
+        .expect("what was written can be read")
+}
+
+/// The decoder in any `bytes`, if they are a bookmark, and the bookmark as it would be saved again.
+pub fn bookmark(bytes: &[u8], partial: &[u8], decoding: Decoding) -> Option<(Decoder, Vec<u8>)> {
+    let name = Path::new("/var/log/app.log");
+    let saved = Saved {
+        file: FileId(1),
+        name: name.into(),
+        partial: partial.into(),
+        bookmark: bytes.into(),
+    };
+    let (bookmark, decoder) = Bookmark::decode(&saved, decoding)?;
+    let again = bookmark.encode(name, &decoder);
+    Some((decoder, again))
+}
