@@ -2,6 +2,7 @@
 
 mod ctl;
 mod index;
+mod manual;
 mod oespd;
 
 pub use ctl::main as oespctl;

@@ -16,7 +16,7 @@ use clap::{Parser, Subcommand};
 
 use self::client::Target;
 use self::terminal::Terminal;
-use super::index;
+use super::{index, manual};
 use crate::daemon::Failure;
 use crate::protocol::Request;
 
@@ -62,6 +62,12 @@ enum Command {
     /// Build and search the self-index of any one file, with no daemon
     #[command(subcommand)]
     Index(index::Command),
+    /// Write the man pages and shell completions
+    #[command(hide = true)]
+    Manual {
+        /// Where they go, such as /usr/local/share
+        directory: PathBuf,
+    },
 }
 
 /// grep's exit code for an error.
@@ -92,6 +98,7 @@ fn run(
         Command::Status(arguments) => return arguments.run(&target, terminal),
         Command::Import(arguments) => return arguments.run(&target, terminal),
         Command::Index(command) => return command.run(),
+        Command::Manual { directory } => return manual::write(&directory),
         Command::Cat { source } => {
             Request::Cat { sources: query::sources(source), escape: terminal.is_screen() }
         }
