@@ -19,9 +19,12 @@ const SEEDS: [&[u8]; 5] = [
 
 libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("decoder", SEEDS), |input: &[u8]| {
     let [choice, size, file @ ..] = input else { return };
+    let size = usize::from(*size) + 1;
+    // The encoding is guessed from the first read, so that one is the same each time.
+    let (first, rest) = file.split_at(size.max(4).min(file.len()));
     let decode = |size: usize, restart: bool| {
         let (mut decoder, mut text) = (Decoder::new(decoding(*choice)), Vec::new());
-        for chunk in file.chunks(size) {
+        for chunk in [first].into_iter().chain(rest.chunks(size)) {
             decoder.push(chunk);
             if restart {
                 decoder = restarted(&decoder);
@@ -32,7 +35,6 @@ libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("decoder", SEEDS), |input: &[u
         drain(&mut decoder, &mut text);
         text.escape_ascii().to_string()
     };
-    let size = usize::from(*size) + 1;
     let in_pieces = decode(size, false);
     assert_eq!(in_pieces, decode(size, true), "a restart changed the lines");
     assert_eq!(in_pieces, decode(usize::MAX, false), "the size of the reads changed the lines");
