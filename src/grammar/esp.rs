@@ -86,7 +86,7 @@ impl Stack {
     }
 
     /// Replaces the top two symbols with their rule.
-    #[inline]
+    #[inline(always)]
     fn reduce(&mut self, layout: &mut impl Layout) {
         let rule = layout.intern(&self.symbols);
         let left = self.symbols.len() - 2;

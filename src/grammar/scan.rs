@@ -47,11 +47,19 @@ impl Summary {
     }
 }
 
+/// The scanner forgets all when it knows this many summaries, which bounds its memory.
+const MOST_SUMMARIES: usize = 1 << 16;
+
 /// Summarises the symbols of one grammar, remembering those that it met before.
 pub struct Scanner {
-    bytes: Box<[Summary; 256]>,
-    /// Direct-mapped by the low bits of the symbol; a power of two long.
-    slots: Vec<(Symbol, Summary)>,
+    /// Those of the bytes, then of rules. A rule that has nothing to do with the needle, as most
+    /// have not, shares a byte's, so that few are in use.
+    summaries: Vec<Summary>,
+    /// One more than a symbol, and its place in `summaries`. Direct-mapped by the low bits of the
+    /// symbol; a power of two long.
+    slots: Vec<[u32; 2]>,
+    /// A byte that the needle lacks, and is no newline.
+    foreign: u8,
 }
 
 impl Scanner {
@@ -62,9 +70,13 @@ impl Scanner {
     /// [`Self::LONGEST_NEEDLE`] bytes of `needle`.
     pub fn new(needle: &Needle, symbols: usize) -> Scanner {
         let length = needle.bytes().len().min(Self::LONGEST_NEEDLE);
-        let bytes = std::array::from_fn(|byte| {
-            let positions = (0..length).filter(|&at| needle.accepts(at, byte as u8));
-            let mask = positions.fold(0u64, |mask, at| mask | 1 << at);
+        let mut masks = [0u64; 256];
+        for (at, &byte) in needle.bytes()[..length].iter().enumerate() {
+            for byte in [byte].into_iter().chain(needle.other_case(at)) {
+                masks[usize::from(byte)] |= 1 << at;
+            }
+        }
+        let summaries = (0..=u8::MAX).zip(masks).map(|(byte, mask)| {
             let last = mask & 1 << (length - 1);
             Summary {
                 ends: mask & 1,
@@ -72,37 +84,59 @@ impl Scanner {
                 completes: last >> 1,
                 length: 1,
                 contains: last == 1,
-                ends_line: byte == usize::from(b'\n'),
+                ends_line: byte == b'\n',
             }
         });
-        let vacant = (Symbol(u32::MAX), Summary::default());
-        Scanner { bytes: Box::new(bytes), slots: vec![vacant; symbols.next_power_of_two()] }
-    }
-
-    #[inline]
-    pub fn symbol(&mut self, grammar: &impl Grammar, symbol: Symbol) -> Summary {
-        match self.slots[symbol.index() & (self.slots.len() - 1)] {
-            (known, summary) if known == symbol => summary,
-            _ => self.learn(grammar, symbol),
+        Scanner {
+            summaries: summaries.collect(),
+            slots: vec![[0; 2]; symbols.next_power_of_two()],
+            foreign: (0..=u8::MAX)
+                .find(|&byte| masks[usize::from(byte)] == 0 && byte != b'\n')
+                .expect("a needle is short"),
         }
     }
 
+    #[inline(always)]
+    pub fn symbol(&mut self, grammar: &impl Grammar, symbol: Symbol) -> &Summary {
+        let place = match self.slots[symbol.index() & (self.slots.len() - 1)] {
+            [known, place] if known == symbol.0 + 1 => place,
+            _ => self.learn(grammar, symbol),
+        };
+        &self.summaries[place as usize]
+    }
+
     /// The summary of bytes that no symbol stands for.
+    #[inline]
     pub fn text(&self, text: &[u8]) -> Summary {
-        let summaries = text.iter().map(|&byte| self.bytes[usize::from(byte)]);
+        let summaries = text.iter().map(|&byte| self.summaries[usize::from(byte)]);
         summaries.reduce(Summary::then).unwrap_or_default()
     }
 
-    fn learn(&mut self, grammar: &impl Grammar, symbol: Symbol) -> Summary {
-        let summary = match symbol.as_byte() {
-            Some(byte) => self.bytes[usize::from(byte)],
+    #[inline(never)]
+    fn learn(&mut self, grammar: &impl Grammar, symbol: Symbol) -> u32 {
+        let place = match symbol.as_byte() {
+            Some(byte) => byte.into(),
             None => {
                 let (left, right) = grammar.children(symbol);
-                self.symbol(grammar, left).then(self.symbol(grammar, right))
+                let left = *self.symbol(grammar, left);
+                let summary = left.then(*self.symbol(grammar, right));
+                self.place(summary)
             }
         };
         let index = symbol.index() & (self.slots.len() - 1);
-        self.slots[index] = (symbol, summary);
-        summary
+        self.slots[index] = [symbol.0 + 1, place];
+        place
+    }
+
+    fn place(&mut self, summary: Summary) -> u32 {
+        if summary.ends | summary.through | summary.completes == 0 && !summary.contains {
+            return if summary.ends_line { b'\n' } else { self.foreign }.into();
+        }
+        if self.summaries.len() == MOST_SUMMARIES {
+            self.summaries.truncate(Symbol::BYTES as usize);
+            self.slots.fill([0; 2]);
+        }
+        self.summaries.push(summary);
+        self.summaries.len() as u32 - 1
     }
 }

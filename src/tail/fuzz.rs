@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use super::bookmark::Bookmark;
+use super::decode::Decoding;
 use super::wire::{Reader, Writer};
-use super::{Decoder, Decoding, FileId, Saved};
+use super::{Decoder, FileId, Saved};
 
 /// The decoder that a restart makes of `decoder`.
 pub fn restarted(decoder: &Decoder) -> Decoder {

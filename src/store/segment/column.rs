@@ -73,12 +73,6 @@ impl<'a> Column<'a> {
         start as usize..self.get(index) as usize
     }
 
-    /// Where a sorted column has `value`.
-    pub fn search(&self, value: u64) -> Option<usize> {
-        let index = partition_point(self.length, |index| self.get(index) < value);
-        (index < self.length && self.get(index) == value).then_some(index)
-    }
-
     pub fn iter(self) -> impl Iterator<Item = u64> {
         (0..self.length).map(move |index| self.get(index))
     }

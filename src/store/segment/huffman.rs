@@ -87,7 +87,7 @@ impl Table {
     }
 
     /// The next value, or `None` if the bits are no word.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, bits: &mut BitReader, values: &Column) -> Option<u32> {
         let next = bits.peek();
         let quick = self.quick[(next >> (64 - QUICK)) as usize];

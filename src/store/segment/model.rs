@@ -165,15 +165,20 @@ impl Encoder {
     }
 }
 
+/// Marks a codebook that is yet to be unpacked.
+const PACKED: u16 = u16::MAX;
+
 /// Reads codes with a model that stays in the file, unpacking each codebook at its first use.
 pub struct Decoder<'a> {
-    contexts: Column<'a>,
     ends: Column<'a>,
     lengths: Column<'a>,
     values: Column<'a>,
     codes: u32,
-    /// By context: 0 if it is yet to be seen, else one more than its place in `tables`.
-    seen: Vec<u16>,
+    /// For each 32 contexts: which have a codebook, and how many before them do. A table by
+    /// context would be simpler, but too large to stay in the cache.
+    ranks: Vec<[u32; 2]>,
+    /// By codebook: its place in `tables`, or `PACKED`.
+    places: Vec<u16>,
     /// The general code comes first.
     tables: Vec<huffman::Table>,
 }
@@ -185,21 +190,34 @@ impl<'a> Decoder<'a> {
         contexts: usize,
         codes: u32,
     ) -> Result<Decoder<'a>, Malformed> {
-        let seen = vec![0; contexts];
+        let mut ranks = vec![[0; 2]; contexts.div_ceil(32)];
         let mut column = || Column::parse(&mut input);
         let (contexts, ends, lengths, values) = (column()?, column()?, column()?, column()?);
         if contexts.len() > MOST_CONTEXTS {
             return Err(Malformed);
         }
+        let mut previous = None;
+        for (context, number) in contexts.iter().zip(0..) {
+            let ascending = previous.replace(context) < Some(context);
+            let [bits, before] =
+                ranks.get_mut(context as usize / 32).filter(|_| ascending).ok_or(Malformed)?;
+            *before = number - u32::count_ones(*bits);
+            *bits |= 1 << (context % 32);
+        }
+        let mut places = vec![PACKED; 1 + contexts.len()];
+        places[0] = 0;
         let tables = vec![huffman::Table::new(ends.range(0), lengths, values)];
-        Ok(Decoder { contexts, ends, lengths, values, codes, seen, tables })
+        Ok(Decoder { ends, lengths, values, codes, ranks, places, tables })
     }
 
     #[inline]
     pub fn read(&mut self, context: Context, bits: &mut BitReader) -> Result<Code, Malformed> {
-        let table = match self.seen[context.0 as usize] {
-            0 => self.unpack(context),
-            seen => usize::from(seen - 1),
+        let [present, before] = self.ranks[context.0 as usize / 32];
+        let through = present << (31 - context.0 % 32);
+        let codebook = ((before + through.count_ones()) * (through >> 31)) as usize;
+        let table = match self.places[codebook] {
+            PACKED => self.unpack(codebook),
+            place => usize::from(place),
         };
         let mut code = self.tables[table].read(bits, &self.values).ok_or(Malformed)?;
         if code == ESCAPE.0 && table != 0 {
@@ -212,13 +230,9 @@ impl<'a> Decoder<'a> {
     }
 
     #[cold]
-    fn unpack(&mut self, context: Context) -> usize {
-        let table = self.contexts.search(context.0.into()).map_or(0, |index| {
-            let entries = self.ends.range(index + 1);
-            self.tables.push(huffman::Table::new(entries, self.lengths, self.values));
-            self.tables.len() - 1
-        });
-        self.seen[context.0 as usize] = table as u16 + 1;
-        table
+    fn unpack(&mut self, codebook: usize) -> usize {
+        self.places[codebook] = self.tables.len() as u16;
+        self.tables.push(huffman::Table::new(self.ends.range(codebook), self.lengths, self.values));
+        self.tables.len() - 1
     }
 }

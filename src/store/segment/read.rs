@@ -102,11 +102,17 @@ impl<'a> BlockReader<'a> {
     pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<u64, Malformed> {
         self.decode(block)?;
         let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, self.memory));
+        // To a needle with no digit, one digit is as good as many.
+        let longest = if needle.bytes().iter().any(u8::is_ascii_hexdigit) { u8::MAX } else { 1 };
+        let numbers = self
+            .items
+            .numbers
+            .iter()
+            .map(|number| &number.padded[..number.length.min(longest).into()]);
         self.summaries.clear();
-        self.summaries
-            .extend(self.items.numbers.iter().map(|number| scanner.text(number.digits())));
+        self.summaries.extend(numbers.map(|digits| scanner.text(digits)));
         Ok(Summary::count_lines(self.items.sequence.iter().map(|item| match item.kind() {
-            Kind::Symbol(symbol) => scanner.symbol(&self.table, symbol),
+            Kind::Symbol(symbol) => *scanner.symbol(&self.table, symbol),
             Kind::Number(index) => self.summaries[index],
         })))
     }
