@@ -60,7 +60,7 @@ pub struct Build {
 pub struct Search {
     /// A file made by `index build`
     index: PathBuf,
-    /// The bytes to find
+    /// The bytes to find; put -- before one that is also a flag, such as -h
     #[arg(allow_hyphen_values = true, required_unless_present = "pattern_file")]
     pattern: Option<OsString>,
     /// Find the whole of this file, a final newline included; - is standard input
@@ -209,10 +209,7 @@ fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     let everyone = Permissions::from_mode(0o666);
     let created =
         tempfile::Builder::new().prefix(".oesp").permissions(everyone).tempfile_in(folder_of(path));
-    created.map_err(|error| {
-        let (folder, cause) = (folder_of(path).display(), error.kind());
-        io::Error::other(format!("cannot write in {folder}: {cause}; choose another place with -o"))
-    })
+    created.map_err(|error| io::Error::other(format!("{error}; choose another place with -o")))
 }
 
 /// Draws only on a terminal, and clears itself when dropped.
