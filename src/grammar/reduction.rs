@@ -32,8 +32,8 @@ impl Reduction {
     fn reduce(&mut self, symbol: u32) -> bool {
         let before = self.labels;
         self.labels[0] = symbol;
-        for round in 0..ROUNDS {
-            self.labels[round + 1] = label(before[round], self.labels[round]);
+        for (round, &left) in before[..ROUNDS].iter().enumerate() {
+            self.labels[round + 1] = label(left, self.labels[round]);
         }
         let was_rising = std::mem::replace(&mut self.rising, self.labels[ROUNDS] > before[ROUNDS]);
         was_rising & !self.rising

@@ -20,7 +20,7 @@ const PUSH_PIECE: usize = 64 << 10;
 /// How an index holds its grammar in memory. Both give the same answers and the same tree on disk.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Layout {
-    /// Plain arrays: several times as fast, in about three times the memory.
+    /// Plain arrays: twice as fast to build and more to search, in about four times the memory.
     Flat,
     /// The paper's bit string, wavelet tree and keyless hash table.
     #[default]
