@@ -13,7 +13,9 @@ use std::process::{Command, Stdio};
 use common::{generate, median, rare_words, timed};
 use memchr::memmem;
 use oesp::internals::Needle;
-use oesp::internals::store::{Batch, Filter, Grain, Label, Options, Reader, StreamId, Writer};
+use oesp::internals::store::{
+    Batch, Drafter, Filter, Grain, Label, Options, Reader, StreamId, Writer,
+};
 use oesp::internals::time::{Clock, Millis};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -32,9 +34,9 @@ fn main() -> Outcome<()> {
         logs = generate::logs(scratch.path(), 100_000_000, 1)?;
     }
     println!(
-        "| log | index MB/s | x gzip -6 | rare µs | x memmem | seal MB/s | decode MB/s | count MB/s |"
+        "| log | draft MB/s | index MB/s | both, x gzip -6 | rare µs | x memmem | seal MB/s | decode MB/s | count MB/s |"
     );
-    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|");
     let mut speedups = Vec::new();
     for log in &logs {
         speedups.extend(measure(log)?);
@@ -56,10 +58,12 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
     let directory = tempfile::tempdir()?;
     let (mut writer, mut sealer) = Writer::open(directory.path(), Options::default())?;
     let (mut indexing, mut size) = (0.0, 0);
-    for batch in batches(&all[..all.len().min(MOST_TEXT)], log) {
+    let (mut drafter, mut drafting) = (Drafter::default(), 0.0);
+    for mut batch in batches(&all[..all.len().min(MOST_TEXT)], log) {
         if writer.is_full(Some(&batch), Millis::now()) {
             break;
         }
+        drafting += timed(|| batch.draft(&mut drafter)).0;
         indexing += timed(|| writer.append(&batch)).0;
         size += batch.text.len();
     }
@@ -90,10 +94,11 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
 
     let rate = |seconds: f64| size as f64 / seconds / 1e6;
     println!(
-        "| {} | {:.0} | {:.1} | {:.0} | {:.0} | {:.0} | {:.0} | {:.0} |",
+        "| {} | {:.0} | {:.0} | {:.1} | {:.0} | {:.0} | {:.0} | {:.0} | {:.0} |",
         log.file_name().unwrap_or_default().display(),
+        rate(drafting),
         rate(indexing),
-        rate(indexing) / (all.len() as f64 / gzip / 1e6),
+        rate(drafting + indexing) / (all.len() as f64 / gzip / 1e6),
         median(times) * 1e6,
         median(speedups.clone()),
         rate(sealing),

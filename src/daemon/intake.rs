@@ -9,12 +9,15 @@ use crossbeam_channel::{Receiver, SendTimeoutError, Sender};
 
 use super::import::Imported;
 use super::indexer::Answer;
-use crate::store::{Batch, Label, StreamId, Writer};
+use crate::store::{Batch, Drafter, Label, StreamId, Writer};
 use crate::tail::{Event, FileId, Saved, Tailer, Update};
 use crate::time::Clock;
 
 /// Messages that may wait: enough to keep the indexer busy while the tailer rescans.
 const CAPACITY: usize = 8;
+
+/// The indexer is behind when this many messages wait.
+const BEHIND: usize = 2;
 
 /// A batch takes one more place in the channel for each of these, so long lines cannot pile up.
 const BYTES_PER_PLACE: usize = 1 << 20;
@@ -66,12 +69,19 @@ impl Intake {
         Ok(())
     }
 
-    /// The tail thread. It also reads each line's time, which the indexer then need not.
+    /// The tail thread. It reads each line's time, and whenever the indexer is behind it parses
+    /// for it too, so that the two share the work evenly.
     pub fn follow(&self, tailer: Tailer) {
-        let mut clocks = HashMap::new();
+        let (mut clocks, mut drafter) = (HashMap::new(), Drafter::default());
         tailer.run(|event| {
             let message = match event {
-                Event::Update(update) => Message::Batch(Box::new(batch(update, &mut clocks))),
+                Event::Update(update) => {
+                    let mut batch = batch(update, &mut clocks);
+                    if self.0.len() >= BEHIND {
+                        batch.draft(&mut drafter);
+                    }
+                    Message::Batch(Box::new(batch))
+                }
                 Event::Forget(file) => Message::Forget(StreamId(file.0)),
                 Event::Checkpoint => Message::Checkpoint(None),
                 Event::Synced(token, outcome) => Message::Synced(token, outcome),

@@ -56,6 +56,29 @@ impl Landmarks for Hashed {
     }
 }
 
+/// What a parse tells of its nodes: a grammar, or a draft for one.
+pub trait Builder {
+    /// As [`Layout::intern`].
+    fn join(&mut self, stack: &[Symbol]) -> Symbol;
+
+    /// As [`Layout::close`].
+    fn end_tree(&mut self);
+
+    /// The parser is about to use the symbol that it remembers for `text`, which may be replaced.
+    fn reuse(&mut self, _symbol: &mut Symbol, _text: &[u8]) {}
+}
+
+impl<L: Layout> Builder for L {
+    #[inline]
+    fn join(&mut self, stack: &[Symbol]) -> Symbol {
+        self.intern(stack)
+    }
+
+    fn end_tree(&mut self) {
+        self.close();
+    }
+}
+
 /// The symbols that have no parent yet, from left to right.
 #[derive(Default)]
 pub struct Stack {
@@ -87,8 +110,8 @@ impl Stack {
 
     /// Replaces the top two symbols with their rule.
     #[inline(always)]
-    fn reduce(&mut self, layout: &mut impl Layout) {
-        let rule = layout.intern(&self.symbols);
+    fn reduce(&mut self, builder: &mut impl Builder) {
+        let rule = builder.join(&self.symbols);
         let left = self.symbols.len() - 2;
         self.symbols[left] = rule;
         self.fingerprints[left] = self.fingerprints[left].join(self.fingerprints[left + 1]);
@@ -97,12 +120,12 @@ impl Stack {
     }
 
     /// Takes the root of a finished tree, which is the only symbol left.
-    pub fn take_root(&mut self, layout: &mut impl Layout) -> Symbol {
+    pub fn take_root(&mut self, builder: &mut impl Builder) -> Symbol {
         debug_assert_eq!(self.symbols.len(), 1);
         let root = self.symbols[0];
         self.symbols.clear();
         self.fingerprints.clear();
-        layout.close();
+        builder.end_tree();
         root
     }
 }
@@ -135,9 +158,9 @@ impl<R: Landmarks> Esp<R> {
     /// Takes the top of the stack as the sequence's next symbol, and makes the 2-trees and
     /// 2-2-trees that it completes.
     #[inline]
-    pub fn advance(&mut self, stack: &mut Stack, layout: &mut impl Layout) {
+    pub fn advance(&mut self, stack: &mut Stack, builder: &mut impl Builder) {
         for (number, level) in self.levels.iter_mut().enumerate() {
-            if !level.push(stack, layout) {
+            if !level.push(stack, builder) {
                 self.height = self.height.max(number + 1);
                 return;
             }
@@ -160,11 +183,11 @@ impl<R: Landmarks> Esp<R> {
 
     /// Ends a sequence that is not empty: joins what is pending into one symbol, from the right.
     #[inline]
-    pub fn finish(&mut self, stack: &mut Stack, layout: &mut impl Layout) {
+    pub fn finish(&mut self, stack: &mut Stack, builder: &mut impl Builder) {
         let levels = &mut self.levels[..std::mem::take(&mut self.height)];
         let pending: u8 = levels.iter_mut().map(|level| std::mem::take(level).pending).sum();
         for _ in 1..pending {
-            stack.reduce(layout);
+            stack.reduce(builder);
         }
     }
 }
@@ -173,14 +196,14 @@ impl<R: Landmarks> Level<R> {
     /// Adds the top of the stack to the block. Returns whether the block is complete, and has
     /// been replaced by its symbol.
     #[inline]
-    fn push(&mut self, stack: &mut Stack, layout: &mut impl Layout) -> bool {
+    fn push(&mut self, stack: &mut Stack, builder: &mut impl Builder) -> bool {
         let landmark = self.landmarks.push(stack.top().1);
         if self.pending <= u8::from(landmark) {
             self.pending += 1;
             return false;
         }
         for _ in 0..std::mem::take(&mut self.pending) {
-            stack.reduce(layout);
+            stack.reduce(builder);
         }
         true
     }
@@ -210,14 +233,14 @@ impl<R: Landmarks> Default for OpenEsp<R> {
 
 impl<R: Landmarks> OpenEsp<R> {
     /// As [`Esp::advance`].
-    pub fn advance(&mut self, stack: &mut Stack, layout: &mut impl Layout) {
+    pub fn advance(&mut self, stack: &mut Stack, builder: &mut impl Builder) {
         for number in 0.. {
             if number == self.levels.len() {
                 self.levels.push((Level::default(), Phase::Searching(0)));
             }
             let (level, phase) = &mut self.levels[number];
             *phase = match *phase {
-                Phase::Aligned if level.push(stack, layout) => continue,
+                Phase::Aligned if level.push(stack, builder) => continue,
                 Phase::Aligned => Phase::Aligned,
                 Phase::Searching(seen) => match level.landmarks.push(stack.top().1) {
                     true if seen == R::CONTEXT => Phase::Found,
@@ -227,7 +250,7 @@ impl<R: Landmarks> OpenEsp<R> {
                 // three, but the block itself is unknown, so the next level does not get it.
                 Phase::Found => {
                     level.landmarks.push(stack.top().1);
-                    stack.reduce(layout);
+                    stack.reduce(builder);
                     Phase::Aligned
                 }
             };

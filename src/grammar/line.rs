@@ -1,9 +1,9 @@
 //! One parse tree for each line: ESP inside each token, then over the tokens of each word, then
 //! over the words.
 
-use super::esp::{Esp, Fingerprint, Hashed, Stack};
+use super::esp::{Builder, Esp, Fingerprint, Hashed, Stack};
 use super::tokens::{for_each_word, tokens};
-use super::{Layout, Symbol, huge_array};
+use super::{Symbol, huge_array};
 
 /// Parses lines into one grammar. It remembers that grammar's symbols, so a new grammar needs a
 /// new parser.
@@ -15,13 +15,19 @@ pub struct LineParser {
 
 impl LineParser {
     /// Parses a line that is not empty, and returns its root.
-    pub fn parse(&mut self, line: &[u8], layout: &mut impl Layout) -> Symbol {
+    pub fn parse(&mut self, line: &[u8], builder: &mut impl Builder) -> Symbol {
         for_each_word(line, |word| {
-            self.words.shift_word(word, layout);
-            self.line.advance(&mut self.words.stack, layout);
+            self.words.shift_word(word, builder);
+            self.line.advance(&mut self.words.stack, builder);
         });
-        self.line.finish(&mut self.words.stack, layout);
-        self.words.stack.take_root(layout)
+        self.line.finish(&mut self.words.stack, builder);
+        self.words.stack.take_root(builder)
+    }
+
+    /// The symbol of one word or token.
+    pub fn parse_word(&mut self, word: &[u8], builder: &mut impl Builder) -> Symbol {
+        self.words.shift_word(word, builder);
+        self.words.stack.take_root(builder)
     }
 }
 
@@ -48,38 +54,38 @@ impl WordParser {
     }
 
     #[inline]
-    pub fn shift_word(&mut self, word: &[u8], layout: &mut impl Layout) {
-        if let Err(key) = self.cache.shift(word, &mut self.stack) {
-            self.parse_word(word, layout);
+    pub fn shift_word(&mut self, word: &[u8], builder: &mut impl Builder) {
+        if let Err(key) = self.cache.shift(word, &mut self.stack, builder) {
+            self.parse_word(word, builder);
             self.cache.insert(word, key, self.stack.top());
         }
     }
 
-    fn parse_word(&mut self, word: &[u8], layout: &mut impl Layout) {
+    fn parse_word(&mut self, word: &[u8], builder: &mut impl Builder) {
         for token in tokens(word) {
             if token.len() == word.len() {
-                return self.parse_token(token, layout);
+                return self.parse_token(token, builder);
             }
-            self.shift_token(token, layout);
-            self.word.advance(&mut self.stack, layout);
+            self.shift_token(token, builder);
+            self.word.advance(&mut self.stack, builder);
         }
-        self.word.finish(&mut self.stack, layout);
+        self.word.finish(&mut self.stack, builder);
     }
 
     #[inline]
-    pub fn shift_token(&mut self, token: &[u8], layout: &mut impl Layout) {
-        if let Err(key) = self.cache.shift(token, &mut self.stack) {
-            self.parse_token(token, layout);
+    pub fn shift_token(&mut self, token: &[u8], builder: &mut impl Builder) {
+        if let Err(key) = self.cache.shift(token, &mut self.stack, builder) {
+            self.parse_token(token, builder);
             self.cache.insert(token, key, self.stack.top());
         }
     }
 
-    fn parse_token(&mut self, token: &[u8], layout: &mut impl Layout) {
+    fn parse_token(&mut self, token: &[u8], builder: &mut impl Builder) {
         for &byte in token {
             self.stack.shift_byte(byte);
-            self.token.advance(&mut self.stack, layout);
+            self.token.advance(&mut self.stack, builder);
         }
-        self.token.finish(&mut self.stack, layout);
+        self.token.finish(&mut self.stack, builder);
     }
 }
 
@@ -144,13 +150,20 @@ impl Cache {
     }
 
     /// Shifts the symbol of `text` if it is known, and else gives the key to insert it by.
-    #[inline]
-    fn shift(&self, text: &[u8], stack: &mut Stack) -> Result<(), Key> {
+    #[inline(always)]
+    fn shift(
+        &mut self,
+        text: &[u8],
+        stack: &mut Stack,
+        builder: &mut impl Builder,
+    ) -> Result<(), Key> {
         let key = Key::of(text);
-        let entry = &self.entries[self.slot(key)];
+        let slot = self.slot(key);
+        let entry = &mut self.entries[slot];
         if entry.key != key || text.len() > ENDS && !entry.middle.starts_with(middle(text)) {
             return Err(key);
         }
+        builder.reuse(&mut entry.symbol, text);
         stack.shift(entry.symbol, entry.fingerprint);
         Ok(())
     }

@@ -4,6 +4,7 @@
 //! knows of files or sockets.
 
 mod climb;
+mod draft;
 mod esp;
 mod evidence;
 mod expand;
@@ -22,6 +23,7 @@ mod tests;
 mod tokens;
 
 pub use climb::{Budget, Exhausted, Place, ancestors, next_core, race};
+pub use draft::{Draft, Drafter, Entry};
 pub use esp::{Hashed, Landmarks};
 pub use evidence::{Core, Evidence};
 pub use expand::{Expander, expand};

@@ -60,6 +60,31 @@ fn succinct_search_equals_a_naive_scan() {
 }
 
 #[test]
+fn drafted_lines_give_the_same_grammar() {
+    let rng = &mut Rng::with_seed(1);
+    let mut drafter = Drafter::default();
+    // The drafter outlives each grammar, as it does in the daemon.
+    for kind in KINDS.into_iter().cycle().take(10) {
+        let (mut direct, mut drafted) = <((Flat, LineParser), (Flat, LineParser))>::default();
+        for _ in 0..5 {
+            let text = text(kind, 3000, rng);
+            let draft = drafter.draft(lines(&text));
+            let mut entry = draft.enter();
+            for line in lines(&text) {
+                assert_eq!(
+                    entry.next_line(&mut drafted.0, &mut drafted.1),
+                    direct.1.parse(line, &mut direct.0)
+                );
+            }
+        }
+        let rules = |grammar: Flat| {
+            (256..grammar.symbols()).map(|rule| grammar.children(Symbol(rule))).collect::<Vec<_>>()
+        };
+        assert!(rules(direct.0) == rules(drafted.0));
+    }
+}
+
+#[test]
 fn a_climb_stops_at_its_budget() {
     let text = text(testing::Kind::Random, 20_000, &mut Rng::with_seed(1));
     let (mut grammar, mut parser) = (Flat::default(), LineParser::default());

@@ -1,7 +1,11 @@
 //! What is appended to a store at once.
 
 use super::block::Label;
+use crate::grammar::{Draft, Drafter};
 use crate::time::{Clock, Millis};
+
+/// A draft can take twelve times the memory of its text, and several may wait for the writer.
+const LONGEST_DRAFT: usize = 320 << 10;
 
 /// New lines of one stream, and the state of its source after them. They commit together.
 pub struct Batch {
@@ -18,6 +22,7 @@ pub struct Batch {
     /// For each line of `text`, where it ends and the time written in it.
     pub(super) lines: Vec<(usize, Option<Millis>)>,
     pub(super) partial_time: Option<Millis>,
+    pub(super) draft: Option<Draft>,
 }
 
 impl Batch {
@@ -39,6 +44,7 @@ impl Batch {
         Batch {
             lines: lines.collect(),
             partial_time: clock.read(&partial, modified),
+            draft: None,
             label,
             text,
             unterminated: false,
@@ -50,5 +56,20 @@ impl Batch {
 
     pub fn lines(&self) -> usize {
         self.lines.len()
+    }
+
+    /// Each line, and the time written in it.
+    pub(super) fn each_line(&self) -> impl Iterator<Item = (&[u8], Option<Millis>)> {
+        let mut start = 0;
+        self.lines
+            .iter()
+            .map(move |&(end, time)| (&self.text[std::mem::replace(&mut start, end)..end], time))
+    }
+
+    /// Does most of the parsing too, for a writer that is busy.
+    pub fn draft(&mut self, drafter: &mut Drafter) {
+        if self.text.len() <= LONGEST_DRAFT {
+            self.draft = Some(drafter.draft(self.each_line().map(|(line, _)| line)));
+        }
     }
 }

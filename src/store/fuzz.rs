@@ -33,7 +33,7 @@ fn sample() -> (Live, Vec<u8>) {
             "GET /a 200\n".to_owned(),
         ] {
             let known = with_layout!(live.grammar(), grammar => grammar.symbols());
-            let line = live.parse(text.as_bytes(), &mut parser);
+            let line = live.parse(text.as_bytes(), None, &mut parser);
             record.line(&live, &line, known, None);
             live.push(&stream.label, &mut stream.position, line, None, Millis(0));
         }

@@ -39,6 +39,8 @@ pub use sealer::Sealer;
 pub use view::{Grain, Selection, View};
 pub use writer::Writer;
 
+pub use crate::grammar::Drafter;
+
 /// A longer line could need more rules than a live segment has memory for. It bypasses the
 /// grammar, and is kept packed in a block of its own.
 const LONGEST_PARSED_LINE: usize = 1 << 20;

@@ -17,7 +17,7 @@ use super::recovery::{self, Found};
 use super::sealer::Sealer;
 use super::storage::{Disk, Storage};
 use super::{LONGEST_PARSED_LINE, MOST_BLOCKS, Options, manifest, wire};
-use crate::grammar::{Grammar, LineParser};
+use crate::grammar::{Draft, Grammar, LineParser};
 use crate::time::Millis;
 
 /// The heap that a live segment may take. Two exist while one is sealed, and those, the work of
@@ -164,13 +164,12 @@ impl Writer {
         let mut live = self.slot.live_mut();
         if !batch.lines.is_empty() {
             self.record.lines(id, batch.lines.len(), batch.unterminated, batch.read);
-            let mut start = 0;
-            for &(end, written) in &batch.lines {
+            let mut entry = batch.draft.as_ref().map(Draft::enter);
+            for (text, written) in batch.each_line() {
                 let known = with_layout!(live.grammar(), grammar => grammar.symbols());
-                let line = live.parse(&batch.text[start..end], &mut self.parser);
+                let line = live.parse(text, entry.as_mut(), &mut self.parser);
                 self.record.line(&live, &line, known, written);
                 live.push(&stream.label, &mut stream.position, line, written, batch.read);
-                start = end;
             }
             if batch.unterminated {
                 live.mark_unterminated(id, &mut stream.position);

@@ -11,7 +11,7 @@ use self::search::LineIndex;
 use super::LayoutKind;
 use super::block::{self, BLOCK_SIZE, Block, ByteOffset, Label, LineNumber, Mark, StreamId};
 use super::segment::Summary;
-use crate::grammar::{Flat, Layout, LineParser, Succinct, Symbol};
+use crate::grammar::{Entry, Flat, Layout, LineParser, Succinct, Symbol};
 use crate::time::Millis;
 
 static KB: std::sync::LazyLock<u32> =
@@ -161,13 +161,18 @@ impl Live {
     }
 
     /// Puts a line's text into the grammar, or packs it if it is too long for that.
-    pub fn parse(&mut self, text: &[u8], parser: &mut LineParser) -> Line {
-        let stored = if text.len() > super::LONGEST_PARSED_LINE {
-            Stored::Packed(block::pack(text))
-        } else {
-            Stored::Root(
-                with_layout!(&mut self.grammar, grammar => parser.parse(text, &mut **grammar)),
-            )
+    pub fn parse(
+        &mut self,
+        text: &[u8],
+        draft: Option<&mut Entry>,
+        parser: &mut LineParser,
+    ) -> Line {
+        let stored = match (&mut self.grammar, draft) {
+            _ if text.len() > super::LONGEST_PARSED_LINE => Stored::Packed(block::pack(text)),
+            (AnyLayout::Flat(flat), Some(draft)) => Stored::Root(draft.next_line(flat, parser)),
+            (any, _) => {
+                Stored::Root(with_layout!(any, grammar => parser.parse(text, &mut **grammar)))
+            }
         };
         Line { stored, bytes: text.len() as u32 }
     }
@@ -222,7 +227,7 @@ impl Live {
         let index = self.begin_block(label, position);
         for line in text.split_inclusive(|&byte| byte == b'\n') {
             position.offset.0 += line.len() as u64;
-            let line = self.parse(line, parser);
+            let line = self.parse(line, None, parser);
             self.add_line(index, line, [block.earliest, block.latest], read);
         }
         self.bodies[index].marks = marks;
