@@ -29,6 +29,9 @@ pub struct Content {
     archive: Option<Archive>,
     /// The length of the hole: the NULs that a writer without `O_APPEND` leaves after a truncation.
     origin: u64,
+    /// It was empty or all hole when it was opened. What comes later may be more of a hole, or an
+    /// archive, so it reads as empty until it is opened again.
+    blank: bool,
     /// The file as it was before anything was read.
     pub opened: Stat,
 }
@@ -37,25 +40,32 @@ impl Content {
     /// `origin` is that of an earlier look at the same plain file, to spare crossing its hole again.
     pub fn new(file: File, origin: Option<u64>) -> io::Result<Self> {
         let opened = Stat::from(&file.metadata()?);
-        let mut content =
-            Self { file: Rc::new(file), archive: None, origin: origin.unwrap_or(0), opened };
+        let mut content = Self {
+            file: Rc::new(file),
+            archive: None,
+            origin: origin.unwrap_or(0),
+            blank: false,
+            opened,
+        };
         if origin.is_none() {
             let mut start = [0; MAGIC_LEN];
             let len = content.read_at(0, &mut start)?;
             if let Some(packing) = Packing::of(&start[..len])? {
                 content.archive = Some(Archive::new(&content.file, packing)?);
             }
-            content.origin = content.measure_hole()?;
+            let hole = if len == 0 { None } else { content.measure_hole()? };
+            (content.origin, content.blank) = (hole.unwrap_or(0), hole.is_none());
         }
         Ok(content)
     }
 
-    fn measure_hole(&mut self) -> io::Result<u64> {
+    /// `None` if nothing follows the hole.
+    fn measure_hole(&mut self) -> io::Result<Option<u64>> {
         let mut start = [1; 2];
         let len = self.read_at(0, &mut start)?;
         // A single NUL before text is the start of big-endian UTF-16.
-        if len == 0 || start[..len].iter().any(|&byte| byte != 0) {
-            return Ok(0);
+        if start[..len].iter().any(|&byte| byte != 0) {
+            return Ok(Some(0));
         }
         let mut buffer = vec![0; SKIP_BUFFER];
         let mut at = 0;
@@ -63,7 +73,7 @@ impl Content {
             if self.archive.is_none() {
                 match rustix::fs::seek(&self.file, rustix::fs::SeekFrom::Data(at)) {
                     Ok(data) => at = data,
-                    Err(rustix::io::Errno::NXIO) => return Ok(at.max(self.opened.stamp.size)),
+                    Err(rustix::io::Errno::NXIO) => return Ok(None),
                     Err(_) => {}
                 }
             }
@@ -71,11 +81,11 @@ impl Content {
             if let Some(text) = buffer[..len].iter().position(|&byte| byte != 0) {
                 let at = at + text as u64;
                 let big_endian = at % 2 == 1 && buffer[..len].get(text + 1) == Some(&0);
-                return Ok(at - u64::from(big_endian));
+                return Ok(Some(at - u64::from(big_endian)));
             }
             at += len as u64;
             if len < buffer.len() {
-                return Ok(at);
+                return Ok(None);
             }
         }
     }
@@ -83,6 +93,9 @@ impl Content {
     /// Fills `buffer` unless the content ends first. An archive is cheap to read forwards, and up
     /// to [`WINDOW`] bytes backwards.
     pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.blank {
+            return Ok(0);
+        }
         let at = self.origin.saturating_add(offset);
         let Some(archive) = &mut self.archive else {
             let mut filled = 0;
@@ -100,6 +113,15 @@ impl Content {
             *archive = Archive::new(&self.file, archive.packing)?;
         }
         archive.read_at(at, buffer)
+    }
+
+    /// The same open file, looked at anew.
+    pub fn afresh(&self) -> io::Result<Self> {
+        Self::new(self.file.try_clone()?, None)
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.blank
     }
 
     pub fn is_packed(&self) -> bool {
@@ -187,5 +209,25 @@ impl Read for FromStart {
         let len = self.file.read_at(buffer, self.position)?;
         self.position += len as u64;
         Ok(len)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hole_that_grows_after_the_file_is_opened_is_not_content() {
+        for first_size in [0, 5000] {
+            let file = tempfile::tempfile().unwrap();
+            let open = || Content::new(file.try_clone().unwrap(), None).unwrap();
+            file.set_len(first_size).unwrap();
+            let mut early = open();
+            file.write_all_at(b"text", 9000).unwrap();
+            let mut buffer = [0; 8];
+            assert_eq!(early.read_at(0, &mut buffer).unwrap(), 0);
+            assert_eq!(open().read_at(0, &mut buffer).unwrap(), 4);
+            assert_eq!(&buffer[..4], b"text");
+        }
     }
 }

@@ -35,12 +35,12 @@ const ON_CHANGE: Pause =
 /// While the tracker waits for an operation to go on.
 const WHILE_WAITING: Pause =
     Pause { factor: 10, min: Duration::from_millis(200), max: Duration::from_secs(2) };
-/// When directories lack a watch, lines arrive by scans alone.
+/// Where inotify cannot report a write, lines arrive by scans alone.
 const UNWATCHED: Pause =
     Pause { factor: 50, min: Duration::from_secs(1), max: Duration::from_secs(30) };
-/// An idle tailer takes a twentieth of a percent of a core, up to thousands of files.
+/// An idle tailer takes a twentieth of a percent of a core.
 const IDLE: Pause =
-    Pause { factor: 2000, min: Duration::from_secs(1), max: Duration::from_secs(30) };
+    Pause { factor: 2000, min: Duration::from_secs(1), max: Duration::from_secs(300) };
 
 /// Follows files. Made on one thread and [`run`](Self::run) on another.
 pub struct Tailer {
@@ -192,7 +192,7 @@ impl Pace {
         let pause = match urgency {
             Urgency::Now => ON_CHANGE,
             Urgency::Soon => WHILE_WAITING,
-            Urgency::Periodic if watches.incomplete => UNWATCHED,
+            Urgency::Periodic if watches.are_partial() => UNWATCHED,
             Urgency::Periodic => IDLE,
         };
         let cost = self.costs.iter().min().copied().unwrap_or_default();
@@ -215,7 +215,9 @@ mod tests {
         let (tailer, handle) = Tailer::new(vec![source.unwrap()], vec![], vec![], Arc::default());
         let (sender, receiver) = crossbeam_channel::unbounded();
         let thread = std::thread::spawn(move || {
-            tailer.run(|event| ControlFlow::Continue(sender.send(event).unwrap()));
+            tailer.run(|event| {
+                sender.send(event).map_or(ControlFlow::Break(()), ControlFlow::Continue)
+            });
         });
         let mut events = std::iter::from_fn(|| receiver.recv_timeout(Duration::from_secs(60)).ok());
         handle.sync(1);

@@ -13,6 +13,8 @@ use super::survey::Directories;
 
 /// While the tail thread is blocked, more changed paths than this are summed up as "look at all".
 const MAX_NOTED: usize = 4096;
+/// The magic numbers of NFS, CIFS, SMB2, FUSE, 9p and Ceph.
+const REMOTE: [u32; 6] = [0x6969, 0xff53_4d42, 0xfe53_4d42, 0x6573_5546, 0x0102_1997, 0x00c3_6400];
 
 /// What has changed since the tail thread last looked.
 #[derive(Default)]
@@ -51,6 +53,11 @@ impl Changes {
     }
 }
 
+fn is_remote(directory: &Path) -> bool {
+    rustix::fs::statfs(directory)
+        .is_ok_and(|filesystem| REMOTE.contains(&(filesystem.f_type as u32)))
+}
+
 fn explain(error: &notify::Error) -> String {
     let cause = match &error.kind {
         notify::ErrorKind::MaxFilesWatch => {
@@ -74,7 +81,9 @@ pub struct Watches {
     directories: Directories,
     board: Arc<Board>,
     /// Some directory has no watch.
-    pub incomplete: bool,
+    incomplete: bool,
+    /// The watched directories that other machines can write to unnoticed.
+    remote: FxHashSet<PathBuf>,
 }
 
 impl Watches {
@@ -86,11 +95,17 @@ impl Watches {
             .ok();
         Self {
             incomplete: watcher.is_none(),
+            remote: FxHashSet::default(),
             watcher,
             watched: FxHashMap::default(),
             directories: Directories::default(),
             board,
         }
+    }
+
+    /// Whether some writes are sure to go unreported.
+    pub fn are_partial(&self) -> bool {
+        self.incomplete || !self.remote.is_empty()
     }
 
     /// Whether the changes call for a scan.
@@ -111,6 +126,7 @@ impl Watches {
     }
 
     fn unwatch(&mut self, directory: &Path) {
+        self.remote.remove(directory);
         if let (Some(_), Some(watcher)) = (self.watched.remove(directory), &mut self.watcher) {
             // It fails if the watch has ended by itself.
             let _ = watcher.unwatch(directory);
@@ -137,7 +153,11 @@ impl Watches {
                     continue;
                 }
                 match watcher.watch(path, RecursiveMode::NonRecursive) {
-                    Ok(()) => added |= self.watched.insert(path.to_owned(), inode).is_none(),
+                    Ok(()) => {
+                        added = true;
+                        self.watched.insert(path.to_owned(), inode);
+                        self.remote.extend(is_remote(path).then(|| path.to_owned()));
+                    }
                     Err(_) if inode.is_none() || !path.exists() => {}
                     Err(error) => {
                         self.incomplete = true;

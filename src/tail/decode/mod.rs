@@ -131,7 +131,9 @@ impl Decoder {
     /// What the user should know about the input so far, each a sentence without the file's name.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
-        if self.saw_invalid || self.charset.saw_malformed {
+        let invalid_half =
+            str::from_utf8(self.partial()).is_err_and(|error| error.error_len().is_some());
+        if self.saw_invalid || invalid_half || self.charset.saw_malformed {
             warnings.push(match self.charset.encoding(self.decoding.encoding) {
                 None => "it is not valid UTF-8, and its bytes are kept as they are; \
                          if it is in a legacy code page, set `encoding`, for example to \"windows-1252\""

@@ -68,10 +68,7 @@ impl Tracker<'_> {
             inode: file.stat.inode,
             stamp,
             offset: 0,
-            extent: newcomer
-                .origin
-                .map_or(0, |origin| stamp.size.saturating_sub(origin))
-                .max(newcomer.print.len()),
+            extent: newcomer.extent,
             discovered: self.now,
             gone: None,
             heir_of: None,

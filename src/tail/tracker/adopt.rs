@@ -34,6 +34,8 @@ pub struct Newcomer {
     /// Of its first [`PROBE`] bytes.
     pub print: Fingerprint,
     pub origin: Option<u64>,
+    /// The length of its content, as far as its size tells.
+    pub extent: u64,
     /// How an archive ended, if it did within those bytes.
     pub ending: Option<Ending>,
     /// Kept open while descriptors are spare, in case it is deleted before its turn.
@@ -143,9 +145,11 @@ impl Tracker<'_> {
                 let mut print = Fingerprint::default();
                 print.extend(0, &self.buffer[..len]);
                 let (origin, ending) = (content.origin(), content.ending().cloned());
+                let size = content.stat()?.stamp.size;
+                let extent = origin.map_or(0, |origin| size.saturating_sub(origin)).max(len as u64);
                 let content = (spare > 0 && origin.is_some()).then_some(content);
                 spare -= usize::from(content.is_some());
-                Ok(Newcomer { at, print, origin, ending, content })
+                Ok(Newcomer { at, print, origin, extent, ending, content })
             })
         };
         order.into_iter().filter_map(probe).collect()
@@ -271,12 +275,12 @@ fn copies(scan: &mut Scan, newcomer: &Newcomer, live: usize) -> bool {
 pub fn may_move(generation: &Generation, file: &Found, newcomer: &Newcomer) -> bool {
     let mark = &generation.mark;
     let known = mark.print.len();
+    if known == 0 {
+        return false;
+    }
     if mark.kind != Kind::Read {
         // A file taken for one of these is never read, so the match must be exact.
-        return known > 0
-            && known == newcomer.print.len()
-            && mark.family == file.family
-            && !file.is_live();
+        return known == newcomer.print.len() && mark.family == file.family && !file.is_live();
     }
     if mark.inode == file.stat.inode && !mark.overwritten {
         return true;
@@ -318,7 +322,9 @@ fn oldest_first(scan: &Scan, files: Vec<usize>) -> Vec<usize> {
         })
         .collect();
     // Of two names for one generation, the shorter is the unpacked one.
-    keyed.sort_by(|a, b| (&a.0, &scan.file(a.2).path).cmp(&(&b.0, &scan.file(b.2).path)));
+    keyed.sort_by_cached_key(|(stem, _, at)| {
+        (stem.clone(), scan.file(*at).is_live(), Arc::clone(&scan.file(*at).path))
+    });
     let mut order = Vec::new();
     for family in keyed.chunk_by(|a, b| a.0 == b.0) {
         let aged = |wanted: Option<Age>| {

@@ -1,16 +1,16 @@
 //! The first step of a scan: is each generation still in the inode where it was?
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::Tracker;
 use super::generation::Presence;
 use super::scan::{Claim, Scan};
-use super::{Tracker, Urgency};
 use crate::tail::bookmark::Kind;
 use crate::tail::event::FileId;
-use crate::tail::fingerprint::Relation;
+use crate::tail::fingerprint::{Relation, overlap};
 use crate::tail::stat::{Stamp, Time};
 use crate::tail::survey::Role;
 
@@ -39,6 +39,10 @@ impl Tracker<'_> {
                 None => deleted.extend(self.confirm_unlisted(scan, id).then_some(id)),
             }
         }
+        for &id in &deleted {
+            self.salvage(scan, id);
+        }
+        deleted.retain(|id| self.generations[id].mark.kind == Kind::Read);
         // What can be read only through an open descriptor is read before another file takes over.
         deleted.extend(&scan.strays);
         deleted.sort_unstable();
@@ -95,13 +99,20 @@ impl Tracker<'_> {
         if appeared {
             self.post(id);
         }
+        if appeared
+            && kind == Kind::Empty
+            && self.descriptors.spare() > 0
+            && let Ok(content) = self.generations[&id].reopen()
+        {
+            self.descriptors.keep(id, content);
+        }
         scan.claims[at] = Claim::Firm(id);
     }
 
     /// For a generation whose inode the survey has not met. True if its file is open and deleted.
     fn confirm_unlisted(&mut self, scan: &mut Scan, id: FileId) -> bool {
         let generation = self.generations.get_mut(&id).expect("the caller has looked it up");
-        let content = self.descriptors.get(id).filter(|_| generation.mark.kind == Kind::Read);
+        let content = self.descriptors.get(id);
         let Some((stat, content)) =
             content.and_then(|content| Some((content.stat().ok()?, content)))
         else {
@@ -124,15 +135,44 @@ impl Tracker<'_> {
         {
             (generation.mark.path, generation.unsaved, generation.moved) =
                 (path.into(), true, true);
-            self.urgency = Urgency::Now;
+            scan.in_motion.insert(Arc::clone(&generation.mark.family));
         }
         generation.presence = Presence::Present;
+        if generation.mark.kind == Kind::Empty {
+            return false;
+        }
         match self.check(id, stat.stamp) {
             Ok(true) => scan.strays.push(id),
             Ok(false) => self.lose_to_overwriting(scan, id),
             Err(error) => self.fail(id, error),
         }
         false
+    }
+
+    /// A file that was empty when last seen may have been written and deleted since. It is then read
+    /// through its descriptor, unless a copy is there to be read in the order of its name.
+    fn salvage(&mut self, scan: &mut Scan, id: FileId) {
+        let mark = &self.generations[&id].mark;
+        let open = self.descriptors.get(id).filter(|_| mark.kind == Kind::Empty);
+        let Some(mut content) = open.and_then(|content| content.afresh().ok()) else { return };
+        if content.is_blank() || content.is_packed() {
+            return;
+        }
+        let copied = (0..scan.claims.len()).any(|at| {
+            let file = scan.file(at);
+            let new = file.family == mark.family
+                && file.role != Role::Related
+                && !matches!(scan.claims[at], Claim::Firm(_));
+            new && scan
+                .inspect(at, |mut other| overlap(&mut content, &mut other))
+                .flatten()
+                .is_some_and(Ordering::is_le)
+        });
+        if !copied {
+            let generation = self.generation(id);
+            (generation.mark.kind, generation.origin) = (Kind::Read, content.origin());
+            self.descriptors.keep(id, content);
+        }
     }
 
     /// Whether the generation's file, which now has `stamp`, still holds it.

@@ -141,6 +141,11 @@ impl Generation {
     pub fn status(&self, file: FileId) -> FileStatus {
         let mark = &self.mark;
         let mut warnings = self.decoder.warnings();
+        let half = self.decoder.partial();
+        if half.len() as u64 == mark.offset && memchr::memchr_iter(b'\r', half).nth(1).is_some() {
+            warnings
+                .push("it has carriage returns and no line feed, so all of it is one line".into());
+        }
         warnings.extend(self.failure.iter().map(|error| format!("it cannot be read: {error}")));
         FileStatus {
             file,

@@ -66,7 +66,7 @@ fn a_truncation_hidden_by_the_same_banner_is_found_out() {
 
 #[test]
 fn identity_survives_an_editor() {
-    type Save = fn(&mut Rig, &dyn Fn(&mut Rig), &str);
+    type Save = fn(&mut Rig, Step, &str);
     let in_place: Save = |rig, step, text| {
         rig.write("app.log", "");
         for part in text.as_bytes().chunks(text.len() / 3) {

@@ -259,13 +259,16 @@ fn lines(tag: &str, numbers: std::ops::Range<u32>) -> String {
     numbers.map(|number| format!("{tag} says that this is line {number}\n")).collect()
 }
 
+/// What happens between two steps of a case.
+type Step = fn(&mut Rig);
+
 /// Runs a case with the tracker running through its steps, paused during them, and down.
-fn in_each_mode(globs: &[&str], case: impl Fn(&mut Rig, &dyn Fn(&mut Rig))) {
-    let modes: [(&str, &dyn Fn(&mut Rig)); 4] = [
-        ("running", &Rig::run),
-        ("paused", &|_| {}),
-        ("down", &Rig::stop),
-        ("restarting", &|rig| {
+fn in_each_mode(globs: &[&str], case: impl Fn(&mut Rig, Step)) {
+    let modes: [(&str, Step); 4] = [
+        ("running", Rig::run),
+        ("paused", |_| {}),
+        ("down", Rig::stop),
+        ("restarting", |rig| {
             rig.run();
             rig.stop();
         }),

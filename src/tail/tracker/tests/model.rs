@@ -27,6 +27,8 @@ struct World {
     banner: String,
     dated: bool,
     serial: u32,
+    /// The source, while a reload has removed it.
+    removed: Vec<Source>,
     /// The tracker works between the steps of an operation.
     running: bool,
 }
@@ -50,6 +52,7 @@ impl World {
             dated: random.bool(),
             random,
             serial: 0,
+            removed: Vec::new(),
             running: true,
         };
         (0..world.logs.len()).for_each(|log| world.begin(log));
@@ -134,7 +137,7 @@ impl World {
     /// Shifts the rotated files, and gives the name for the live one.
     fn make_room(&mut self, log: usize) -> String {
         if self.logs[log].rotated.len() == KEPT {
-            self.rig.sync();
+            self.sync();
             let oldest = self.logs[log].rotated.pop().unwrap();
             self.rig.remove(&self.name(log, KEPT - 1, oldest));
         }
@@ -179,9 +182,14 @@ impl World {
         if self.random.u8(..4) == 0 {
             // These lines are in no copy, so they must be read in time.
             self.append(log);
-            self.rig.sync();
+            self.sync();
         }
         self.rig.write(&live, "");
+        if self.random.u8(..4) == 0 {
+            // The hole that a writer without `O_APPEND` leaves.
+            let file = fs::File::options().write(true).open(self.rig.path(&live)).unwrap();
+            file.set_len(self.random.u64(2..100_000)).unwrap();
+        }
         self.interleave();
         self.begin(log);
     }
@@ -200,7 +208,7 @@ impl World {
     }
 
     fn recreate(&mut self, log: usize) {
-        self.rig.sync();
+        self.sync();
         self.rig.remove(&self.logs[log].live);
         self.interleave();
         self.begin(log);
@@ -213,9 +221,22 @@ impl World {
         self.rig.rename(&temporary, &live);
     }
 
+    /// Removes the source, or brings it back.
+    fn reload(&mut self, _: usize) {
+        let sources = self.rig.sources.clone();
+        self.rig.reload(std::mem::replace(&mut self.removed, sources));
+    }
+
+    fn sync(&mut self) {
+        if self.rig.sources.is_empty() {
+            self.reload(0);
+        }
+        self.rig.sync();
+    }
+
     fn step(&mut self) {
         let log = self.random.usize(..self.logs.len());
-        let (name, operation): (_, fn(&mut Self, usize)) = match self.random.u8(..20) {
+        let (name, operation): (_, fn(&mut Self, usize)) = match self.random.u8(..21) {
             0..=6 => ("append", Self::append),
             7..=8 => ("rename", Self::rename),
             9 => ("append late", Self::append_late),
@@ -226,6 +247,7 @@ impl World {
             16 => ("pause or resume", |world, _| world.running ^= true),
             17 => ("kill", |world, _| world.kill()),
             18 => ("stop", |world, _| world.rig.stop()),
+            19 => ("reload", Self::reload),
             _ => ("check", |world, _| world.check()),
         };
         println!("{name} {}", self.logs[log].live);
@@ -234,7 +256,7 @@ impl World {
     }
 
     fn check(&mut self) {
-        self.rig.sync();
+        self.sync();
         let stored = self.rig.generations();
         // A generation's last half line may be stored already, or still be held as a half.
         let ended = |text: &[u8]| [text, if text.ends_with(b"\n") { b"" } else { b"\n" }].concat();

@@ -163,6 +163,14 @@ fn bytes_that_are_not_utf8_are_kept_and_reported() {
 }
 
 #[test]
+fn a_file_of_bare_carriage_returns_is_reported() {
+    let mut rig = Rig::new(&["*.log"]);
+    rig.append("app.log", "one\rtwo\r");
+    rig.expect(&[("app.log", "one\rtwo\r")]);
+    rig.expect_warning(&["carriage returns"]);
+}
+
+#[test]
 fn planted_links_expose_nothing() {
     const PLANTER: u32 = 54321;
     let mut rig = Rig::new(&["watched/*.log", "watched/*/*.log"]);

@@ -220,6 +220,25 @@ fn a_deleted_file_is_drained_checkpointed_and_closed() {
 }
 
 #[test]
+fn a_file_last_seen_empty_is_followed_out_of_sight() {
+    for moved in [false, true] {
+        let mut rig = Rig::new(&["logs/*.log"]);
+        rig.append("logs/app.log", "");
+        rig.sync();
+        rig.stop();
+        rig.sync();
+        rig.append("logs/app.log", "one\n");
+        if moved {
+            rig.rename("logs/app.log", "somewhere");
+        } else {
+            rig.remove("logs/app.log");
+        }
+        rig.append("logs/app.log", "two\n");
+        rig.expect(&[("logs/app.log", "one\n"), ("logs/app.log", "two\n")]);
+    }
+}
+
+#[test]
 fn destroyed_bytes_are_reported() {
     let mut rig = Rig::new(&["*.log"]);
     rig.append("a.log", "one\n");
