@@ -11,7 +11,7 @@ use super::{Flat, Layout, Symbol};
 #[derive(Clone, Copy)]
 enum Node {
     Pair(Symbol, Symbol),
-    /// A range of `Draft::words`: a word or token whose tree was in an earlier draft.
+    /// A range of `Draft::words`: a phrase, word or token whose tree was in an earlier draft.
     Word(u32, u32),
 }
 
@@ -87,6 +87,9 @@ impl Builder for Recorder {
     }
 }
 
+/// How many nodes ahead a lookup's memory is asked for.
+const LOOK_AHEAD: usize = 12;
+
 /// Enters a draft's lines in a grammar, one at a time.
 pub struct Entry<'a> {
     draft: &'a Draft,
@@ -108,13 +111,20 @@ impl Entry<'_> {
     /// without the stack around it.
     pub fn next_line(&mut self, grammar: &mut Flat, parser: &mut LineParser) -> Symbol {
         let &(root, end) = self.lines.next().expect("each line was drafted");
-        for &node in &self.draft.nodes[self.symbols.len() - Symbol::BYTES as usize..end as usize] {
+        for index in self.symbols.len() - Symbol::BYTES as usize..end as usize {
+            if let Some(&Node::Pair(left, right)) = self.draft.nodes.get(index + LOOK_AHEAD) {
+                // If a child has no symbol yet, any pair that is in the cache will do.
+                let ready = left.max(right).index() < self.symbols.len();
+                let pair = std::hint::select_unpredictable(ready, [left, right], [Symbol(0); 2]);
+                grammar.prefetch(pair.map(|child| self.symbols[child.index()]));
+            }
+            let node = self.draft.nodes[index];
             let symbol = match node {
                 Node::Pair(left, right) => {
                     grammar.intern(&[self.symbols[left.index()], self.symbols[right.index()]])
                 }
                 Node::Word(start, end) => {
-                    parser.parse_word(&self.draft.words[start as usize..end as usize], grammar)
+                    parser.parse_part(&self.draft.words[start as usize..end as usize], grammar)
                 }
             };
             self.symbols.push(symbol);

@@ -33,8 +33,8 @@ pub trait Landmarks: Default {
     fn push(&mut self, symbol: Fingerprint) -> bool;
 }
 
-/// A landmark follows each strict local maximum of the fingerprints. A run of one symbol has none,
-/// and is paired off from its left end.
+/// A landmark follows each local maximum of the fingerprints. A run of one symbol has none inside
+/// it, and is paired off from its left end.
 pub struct Hashed {
     previous: Fingerprint,
     rising: bool,
@@ -51,7 +51,7 @@ impl Landmarks for Hashed {
 
     fn push(&mut self, symbol: Fingerprint) -> bool {
         let landmark = self.rising & (self.previous > symbol);
-        *self = Hashed { previous: symbol, rising: symbol > self.previous };
+        *self = Hashed { previous: symbol, rising: symbol >= self.previous };
         landmark
     }
 }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::cache::Cache;
 use super::climb::Place;
 use super::esp::{Esp, Hashed, Landmarks, OpenEsp, Stack};
-use super::line::WordParser;
-use super::tokens::{starts_word, tokens};
+use super::line::LineParser;
+use super::tokens::{for_each_phrase, tokens, words};
 use super::{Flat, Grammar, Layout, Needle, Symbol};
 
 /// A pattern, parsed once for all grammars.
@@ -37,7 +38,7 @@ impl Evidence {
     /// The evidence of `needle` in text that [`super::LineParser`] parsed.
     pub fn in_lines(needle: Needle) -> Evidence {
         let mut rules = Flat::default();
-        let mut parser = WordParser::with_cache(1);
+        let mut parser = LineParser::with_cache(Cache::new(1));
         let bytes = needle.bytes();
         let mut start = 0;
         // A letter of unknown case decides nothing, so each stretch between two is parsed alone.
@@ -108,44 +109,76 @@ impl Evidence {
     }
 }
 
-/// Parses a piece of a line as far as the piece alone decides. Its first word and token may have
-/// begun earlier, and its last may go on.
-fn shift_fragment(fragment: &[u8], parser: &mut WordParser, rules: &mut Flat) {
-    let mut words = fragment.chunk_by(|&previous, &byte| !starts_word(previous, byte));
-    let Some(first_word) = words.next() else { return };
-    let last_word = words.next_back();
+/// The tiers of forced cuts, each named for the parts that it joins.
+#[derive(Clone, Copy)]
+enum Tier {
+    Phrases,
+    Words,
+    Tokens,
+    Bytes,
+}
 
-    let mut first_tokens = tokens(first_word);
-    let mut bytes = OpenEsp::<Hashed>::default();
-    for &byte in first_tokens.next().unwrap_or_default() {
-        parser.stack.shift_byte(byte);
-        bytes.advance(&mut parser.stack, rules);
-    }
-    let mut last_token = if last_word.is_none() { first_tokens.next_back() } else { None };
-    let mut word = OpenEsp::<Hashed>::default();
-    for token in first_tokens {
-        parser.shift_token(token, rules);
-        word.advance(&mut parser.stack, rules);
-    }
+/// Whether a piece of text is known to start, and to end, where a sequence of its tier does.
+#[derive(Clone, Copy)]
+struct Closed {
+    left: bool,
+    right: bool,
+}
 
-    let mut line = OpenEsp::<Hashed>::default();
-    for word in words {
-        parser.shift_word(word, rules);
-        line.advance(&mut parser.stack, rules);
-    }
+struct Fragment<'a> {
+    parser: &'a mut LineParser,
+    rules: &'a mut Flat,
+}
 
-    if let Some(last_word) = last_word {
-        let mut last_tokens = tokens(last_word);
-        last_token = last_tokens.next_back();
-        let mut word = Esp::<Hashed>::default();
-        for token in last_tokens {
-            parser.shift_token(token, rules);
-            word.advance(&mut parser.stack, rules);
+/// Parses a piece of a line as far as the piece alone decides.
+fn shift_fragment(text: &[u8], parser: &mut LineParser, rules: &mut Flat) {
+    Fragment { parser, rules }.shift(text, Tier::Phrases, Closed { left: false, right: false });
+}
+
+impl Fragment<'_> {
+    /// Shifts `text`, which is open at one end at least. The part at an open end may go on beyond
+    /// it, so that part is parsed in the next tier, and joined to no other.
+    fn shift(&mut self, text: &[u8], tier: Tier, closed: Closed) {
+        let (mut parts, below): (Vec<&[u8]>, _) = match tier {
+            _ if text.is_empty() => return,
+            Tier::Phrases => (phrases(text), Some(Tier::Words)),
+            Tier::Words => (words(text).collect(), Some(Tier::Tokens)),
+            Tier::Tokens => (tokens(text).collect(), Some(Tier::Bytes)),
+            Tier::Bytes => (text.chunks(1).collect(), None),
+        };
+        let mut last = None;
+        if let Some(below) = below {
+            if parts.len() == 1 {
+                return self.shift(text, below, closed);
+            }
+            if !closed.left {
+                self.shift(parts.remove(0), below, Closed { left: false, right: true });
+            }
+            last = parts.pop_if(|_| !closed.right).zip(Some(below));
+        }
+        let (mut aligned, mut open) = (Esp::<Hashed>::default(), OpenEsp::<Hashed>::default());
+        for part in parts {
+            match tier {
+                Tier::Phrases => self.parser.shift_phrase(part, self.rules),
+                Tier::Words => self.parser.shift_word(part, self.rules),
+                Tier::Tokens => self.parser.shift_token(part, self.rules),
+                Tier::Bytes => self.parser.stack.shift_byte(part[0]),
+            }
+            match closed.left {
+                true => aligned.advance(&mut self.parser.stack, self.rules),
+                false => open.advance(&mut self.parser.stack, self.rules),
+            }
+        }
+        if let Some((part, below)) = last {
+            self.shift(part, below, Closed { left: true, right: false });
         }
     }
-    let mut bytes = Esp::<Hashed>::default();
-    for &byte in last_token.unwrap_or_default() {
-        parser.stack.shift_byte(byte);
-        bytes.advance(&mut parser.stack, rules);
-    }
+}
+
+/// The phrases of a piece of a line. A word at either end may have a digit beyond the piece, which
+/// would add a cut beside it. That does no harm, as such a word is joined to no other.
+fn phrases(text: &[u8]) -> Vec<&[u8]> {
+    let mut phrases = Vec::new();
+    for_each_phrase(text, |phrase| phrases.push(phrase));
+    phrases
 }

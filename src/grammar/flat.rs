@@ -1,6 +1,6 @@
 //! The fast layout: one array of rules, with the use lists threaded through it.
 
-use super::pages::{huge_array, prefer_huge_pages};
+use super::pages::{huge_array, prefer_huge_pages, prefetch};
 use super::{Grammar, Layout, Side, Symbol, Use};
 
 /// A place in a use list: a rule and a side, or the end.
@@ -48,13 +48,18 @@ impl Pairs {
         Pairs { slots: huge_array(([Symbol(0); 2], Symbol(0)), slots), used: 0 }
     }
 
-    /// The pair's rule, or the slot where it belongs.
     #[inline]
-    fn find(&self, [left, right]: [Symbol; 2]) -> Result<Symbol, usize> {
+    fn home(&self, [left, right]: [Symbol; 2]) -> usize {
         let hash = (u64::from(left.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ u64::from(right.0))
             .wrapping_mul(0xbf58_476d_1ce4_e5b9);
         // The high bits choose, so growing fills the new table from one end to the other.
-        let mut slot = (hash >> (64 - self.slots.len().trailing_zeros())) as usize;
+        (hash >> (64 - self.slots.len().trailing_zeros())) as usize
+    }
+
+    /// The pair's rule, or the slot where it belongs.
+    #[inline]
+    fn find(&self, [left, right]: [Symbol; 2]) -> Result<Symbol, usize> {
+        let mut slot = self.home([left, right]);
         loop {
             match self.slots[slot] {
                 (_, Symbol(0)) => return Err(slot),
@@ -111,6 +116,12 @@ impl Default for Flat {
 }
 
 impl Flat {
+    /// Starts fetching what a lookup of `pair` will read.
+    #[inline]
+    pub(super) fn prefetch(&self, pair: [Symbol; 2]) {
+        prefetch(&self.pairs.slots[self.pairs.home(pair)]);
+    }
+
     fn newer_childs_first_use(&self, [left, right]: [Symbol; 2]) -> Link {
         self.nodes[left.max(right).index()].first_use
     }
@@ -201,7 +212,7 @@ impl Layout for Flat {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn intern(&mut self, stack: &[Symbol]) -> Symbol {
         let &[.., left, right] = stack else { panic!("a rule has two children") };
         // The newest rule is nobody's child yet.

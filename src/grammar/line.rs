@@ -1,64 +1,99 @@
-//! One parse tree for each line: ESP inside each token, then over the tokens of each word, then
-//! over the words.
+//! One parse tree for each line: ESP over the bytes of each token, then over the tokens of each
+//! word, the words of each phrase, and the phrases.
 
-use super::esp::{Builder, Esp, Fingerprint, Hashed, Stack};
-use super::tokens::{for_each_word, tokens};
-use super::{Symbol, huge_array};
+use super::Symbol;
+use super::cache::Cache;
+use super::esp::{Builder, Esp, Hashed, Stack};
+use super::tokens::{for_each_phrase, tokens, words};
+
+/// Half a mebibyte of them, which stays in a core's own cache.
+const CACHE_ENTRIES: usize = 1 << 14;
 
 /// Parses lines into one grammar. It remembers that grammar's symbols, so a new grammar needs a
 /// new parser.
-#[derive(Default)]
 pub struct LineParser {
+    pub(super) stack: Stack,
     line: Esp<Hashed>,
-    words: WordParser,
-}
-
-impl LineParser {
-    /// Parses a line that is not empty, and returns its root.
-    pub fn parse(&mut self, line: &[u8], builder: &mut impl Builder) -> Symbol {
-        for_each_word(line, |word| {
-            self.words.shift_word(word, builder);
-            self.line.advance(&mut self.words.stack, builder);
-        });
-        self.line.finish(&mut self.words.stack, builder);
-        self.words.stack.take_root(builder)
-    }
-
-    /// The symbol of one word or token.
-    pub fn parse_word(&mut self, word: &[u8], builder: &mut impl Builder) -> Symbol {
-        self.words.shift_word(word, builder);
-        self.words.stack.take_root(builder)
-    }
-}
-
-/// Turns whole words and tokens into one symbol each.
-pub struct WordParser {
-    pub stack: Stack,
+    phrase: Esp<Hashed>,
     word: Esp<Hashed>,
     token: Esp<Hashed>,
+    /// A phrase of one word, and a word of one token, have that part's symbol, so one cache serves.
     cache: Cache,
 }
 
-impl Default for WordParser {
-    /// The cache takes 512 KiB, to stay in a core's own cache.
-    fn default() -> WordParser {
-        WordParser::with_cache(std::env::var("K_CACHE").map_or(8192, |v| v.parse().unwrap()))
+impl Default for LineParser {
+    fn default() -> LineParser {
+        LineParser::with_cache(Cache::new(CACHE_ENTRIES))
     }
 }
 
-impl WordParser {
-    /// `entries` is a power of two.
-    pub fn with_cache(entries: usize) -> WordParser {
-        let cache = Cache { entries: huge_array(Entry::default(), entries) };
-        WordParser { stack: Stack::default(), word: Esp::default(), token: Esp::default(), cache }
+impl LineParser {
+    pub(super) fn with_cache(cache: Cache) -> LineParser {
+        let (line, phrase, word, token) = Default::default();
+        LineParser { stack: Stack::default(), line, phrase, word, token, cache }
+    }
+
+    /// Parses a line that is not empty, and returns its root.
+    pub fn parse(&mut self, line: &[u8], builder: &mut impl Builder) -> Symbol {
+        for_each_phrase(line, |phrase| {
+            self.shift_phrase(phrase, builder);
+            self.line.advance(&mut self.stack, builder);
+        });
+        self.line.finish(&mut self.stack, builder);
+        self.stack.take_root(builder)
+    }
+
+    /// The symbol of one phrase, word or token.
+    pub(super) fn parse_part(&mut self, text: &[u8], builder: &mut impl Builder) -> Symbol {
+        self.shift_phrase(text, builder);
+        self.stack.take_root(builder)
     }
 
     #[inline]
-    pub fn shift_word(&mut self, word: &[u8], builder: &mut impl Builder) {
-        if let Err(key) = self.cache.shift(word, &mut self.stack, builder) {
-            self.parse_word(word, builder);
-            self.cache.insert(word, key, self.stack.top());
+    pub(super) fn shift_phrase(&mut self, phrase: &[u8], builder: &mut impl Builder) {
+        self.shift(phrase, builder, Self::parse_phrase);
+    }
+
+    #[inline]
+    pub(super) fn shift_word(&mut self, word: &[u8], builder: &mut impl Builder) {
+        self.shift(word, builder, Self::parse_word);
+    }
+
+    #[inline]
+    pub(super) fn shift_token(&mut self, token: &[u8], builder: &mut impl Builder) {
+        self.shift(token, builder, Self::parse_token);
+    }
+
+    /// Shifts the symbol of `text`, from the cache or else by way of `parse`.
+    #[inline(always)]
+    fn shift<B: Builder>(
+        &mut self,
+        text: &[u8],
+        builder: &mut B,
+        parse: fn(&mut Self, &[u8], &mut B),
+    ) {
+        match self.cache.find(text) {
+            Ok((symbol, fingerprint)) => {
+                builder.reuse(symbol, text);
+                self.stack.shift(*symbol, fingerprint);
+            }
+            Err(vacancy) => {
+                parse(self, text, builder);
+                self.cache.insert(vacancy, text, self.stack.top());
+            }
         }
+    }
+
+    fn parse_phrase(&mut self, phrase: &[u8], builder: &mut impl Builder) {
+        // Most phrases that are new are values, and so one word.
+        if phrase.iter().any(u8::is_ascii_digit) {
+            return self.parse_word(phrase, builder);
+        }
+        for word in words(phrase) {
+            self.shift_word(word, builder);
+            self.phrase.advance(&mut self.stack, builder);
+        }
+        self.phrase.finish(&mut self.stack, builder);
     }
 
     fn parse_word(&mut self, word: &[u8], builder: &mut impl Builder) {
@@ -72,110 +107,11 @@ impl WordParser {
         self.word.finish(&mut self.stack, builder);
     }
 
-    #[inline]
-    pub fn shift_token(&mut self, token: &[u8], builder: &mut impl Builder) {
-        if let Err(key) = self.cache.shift(token, &mut self.stack, builder) {
-            self.parse_token(token, builder);
-            self.cache.insert(token, key, self.stack.top());
-        }
-    }
-
     fn parse_token(&mut self, token: &[u8], builder: &mut impl Builder) {
         for &byte in token {
             self.stack.shift_byte(byte);
             self.token.advance(&mut self.stack, builder);
         }
         self.token.finish(&mut self.stack, builder);
-    }
-}
-
-/// The symbols of recent words and tokens. A word of one token has that token's symbol, so the two
-/// kinds share a table.
-struct Cache {
-    entries: Vec<Entry>,
-}
-
-/// A text's length and the bytes at its two ends, which are all of it up to `ENDS` bytes.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Key {
-    head: u64,
-    tail: u64,
-    length: u64,
-}
-
-const ENDS: usize = 16;
-
-/// What is left of a cache line for the bytes between the ends.
-const MIDDLE: usize = 32;
-
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Entry {
-    key: Key,
-    middle: [u8; MIDDLE],
-    symbol: Symbol,
-    fingerprint: Fingerprint,
-}
-
-impl Key {
-    #[inline]
-    fn of(text: &[u8]) -> Key {
-        let length = text.len();
-        let (head, tail) =
-            match (text.first_chunk(), text.last_chunk(), text.first_chunk(), text.last_chunk()) {
-                (Some(&head), Some(&tail), ..) => {
-                    (u64::from_le_bytes(head), u64::from_le_bytes(tail))
-                }
-                (.., Some(&head), Some(&tail)) => {
-                    (u32::from_le_bytes(head).into(), u32::from_le_bytes(tail).into())
-                }
-                _ => {
-                    (u64::from(text[0]) << 8 | u64::from(text[length / 2]), text[length - 1].into())
-                }
-            };
-        Key { head, tail, length: length as u64 }
-    }
-}
-
-fn middle(text: &[u8]) -> &[u8] {
-    &text[ENDS / 2..text.len() - ENDS / 2]
-}
-
-impl Cache {
-    #[inline]
-    fn slot(&self, key: Key) -> usize {
-        let product = u128::from(key.head ^ 0x243f_6a88_85a3_08d3)
-            * u128::from(key.tail.wrapping_add(key.length) ^ 0x9e37_79b9_7f4a_7c15);
-        ((product >> 64) as usize ^ (product >> 24) as usize) & (self.entries.len() - 1)
-    }
-
-    /// Shifts the symbol of `text` if it is known, and else gives the key to insert it by.
-    #[inline(always)]
-    fn shift(
-        &mut self,
-        text: &[u8],
-        stack: &mut Stack,
-        builder: &mut impl Builder,
-    ) -> Result<(), Key> {
-        let key = Key::of(text);
-        let slot = self.slot(key);
-        let entry = &mut self.entries[slot];
-        if entry.key != key || text.len() > ENDS && !entry.middle.starts_with(middle(text)) {
-            return Err(key);
-        }
-        builder.reuse(&mut entry.symbol, text);
-        stack.shift(entry.symbol, entry.fingerprint);
-        Ok(())
-    }
-
-    fn insert(&mut self, text: &[u8], key: Key, (symbol, fingerprint): (Symbol, Fingerprint)) {
-        if text.len() <= ENDS + MIDDLE {
-            let slot = self.slot(key);
-            let entry = &mut self.entries[slot];
-            (entry.key, entry.symbol, entry.fingerprint) = (key, symbol, fingerprint);
-            if text.len() > ENDS {
-                entry.middle[..text.len() - ENDS].copy_from_slice(middle(text));
-            }
-        }
     }
 }

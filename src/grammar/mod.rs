@@ -3,6 +3,7 @@
 //! The parser and the search are written once, over [`Grammar`] and [`Layout`]. Nothing here
 //! knows of files or sockets.
 
+mod cache;
 mod climb;
 mod draft;
 mod esp;

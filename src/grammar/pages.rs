@@ -1,4 +1,4 @@
-//! Huge pages for the large arrays that are read at random.
+//! Hints for the large arrays that are read at random.
 
 /// The size of a transparent huge page on the usual machines.
 const HUGE_PAGE: usize = 2 << 20;
@@ -25,4 +25,18 @@ pub fn huge_array<T: Clone>(value: T, length: usize) -> Vec<T> {
     prefer_huge_pages(&mut array);
     array.resize(length, value);
     array
+}
+
+/// Starts loading `item` into the cache, where the processor has a way to.
+#[inline]
+#[allow(unsafe_code)]
+pub fn prefetch<T>(item: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch has no effect that a program can see.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = item;
 }

@@ -112,6 +112,6 @@ fn the_parse_is_pinned() {
     assert_eq!(
         shape(&grammar, root),
         "(((((((GE)(T( /)))(a.))((b/)(c_)))(d ))((((01)(2(34)))((5(67))((8(9a))(bc))))((d(ef)) )))\
-         ((((aa)(aa))(a ))((x )(y\n))))"
+         (((((aa)(aa))(a ))(x ))(y\n)))"
     );
 }

@@ -14,7 +14,7 @@ use crate::time::Millis;
 /// A block ends with the line that takes its text to this size. Larger blocks compress better and
 /// have shorter lists; smaller ones are quicker to decode for one line. At most 65,536, so that a
 /// block's lines are numbered in 16 bits.
-pub const BLOCK_SIZE: u32 = 64 << 10;
+pub const BLOCK_SIZE: u32 = 16 << 10;
 
 pub const LONGEST_PARSED_BLOCK: usize = (1 << 16) + LONGEST_PARSED_LINE;
 

@@ -14,8 +14,6 @@ use super::segment::Summary;
 use crate::grammar::{Entry, Flat, Layout, LineParser, Succinct, Symbol};
 use crate::time::Millis;
 
-static KB: std::sync::LazyLock<u32> =
-    std::sync::LazyLock::new(|| super::segment::knob("BLOCK", BLOCK_SIZE >> 10) << 10);
 pub enum AnyLayout {
     Flat(Box<Flat>),
     Succinct(Box<Succinct>),
@@ -240,7 +238,7 @@ impl Live {
     fn open_block(&self, label: &Label, line: &Line) -> Option<usize> {
         let index = *self.last_blocks.get(&label.stream)?;
         let block = &self.blocks[index];
-        let closed = block.bytes >= *KB || block.unterminated;
+        let closed = block.bytes >= BLOCK_SIZE || block.unterminated;
         let fits =
             matches!(line.stored, Stored::Root(_)) && self.labels[block.label as usize] == *label;
         (fits && !closed).then_some(index)

@@ -117,13 +117,12 @@ impl Collector {
 pub fn write<'a>(blocks: impl Iterator<Item = &'a [Probe]>) -> (Vec<u8>, Vec<u8>) {
     let mut blocks: Vec<_> = (0..).zip(blocks).filter(|(_, probes)| !probes.is_empty()).collect();
     blocks.sort_by_key(|(_, probes)| probes.len());
-    let per_100 = super::knob("GRAM", BITS_PER_100 as u32) as usize;
     let mut bits = BitWriter::default();
     let mut ends = Vec::new();
     for band in blocks.chunks(BAND) {
         let probes: usize = band.iter().map(|(_, probes)| probes.len()).sum();
         // A few spare rows make a block with few numbers almost never pass, at almost no cost.
-        let mut rows = vec![0u32; probes * per_100 / 100 / band.len() + 64];
+        let mut rows = vec![0u32; probes * BITS_PER_100 / 100 / band.len() + 64];
         for (bit, (_, probes)) in band.iter().enumerate() {
             for probe in *probes {
                 let row = probe.row(rows.len());

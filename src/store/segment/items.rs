@@ -69,26 +69,46 @@ impl Items {
 /// Slots in the table that recognises a block's earlier numbers. A miss only costs space.
 const KNOWN_NUMBERS: usize = 1024;
 
+const KNOWN_TOKENS: usize = 256;
+
 /// The items of a block that is being sealed.
-pub struct Draft {
+pub struct Flattened {
     pub items: Items,
     pub grams: grams::Collector,
     /// Indexes into `items.numbers`, by hash. Stale ones are caught by comparing the digits.
     known: Box<[u32; KNOWN_NUMBERS]>,
+    /// Recent dropped tokens, by their live symbol, and where their items are.
+    tokens: Vec<(Symbol, Range<usize>)>,
 }
 
-impl Default for Draft {
-    fn default() -> Draft {
-        let known = Box::new([0; KNOWN_NUMBERS]);
-        Draft { items: Items::default(), grams: grams::Collector::default(), known }
+impl Default for Flattened {
+    fn default() -> Flattened {
+        let (known, tokens) =
+            (Box::new([0; KNOWN_NUMBERS]), vec![Default::default(); KNOWN_TOKENS]);
+        Flattened { items: Items::default(), grams: grams::Collector::default(), known, tokens }
     }
 }
 
-impl Draft {
+impl Flattened {
     pub fn clear(&mut self) {
         self.items.clear();
         self.grams.clear();
         self.known.fill(0);
+        self.tokens.fill(Default::default());
+    }
+
+    /// Appends the items of a dropped token: as before if the block had it lately, else by `spell`.
+    #[inline]
+    pub fn push_token(&mut self, token: Symbol, spell: impl FnOnce(&mut Flattened)) {
+        let slot = FxBuildHasher.hash_one(token) as usize % KNOWN_TOKENS;
+        match self.tokens[slot].clone() {
+            (known, items) if known == token => self.items.sequence.extend_from_within(items),
+            _ => {
+                let start = self.items.sequence.len();
+                spell(self);
+                self.tokens[slot] = (token, start..self.items.sequence.len());
+            }
+        }
     }
 
     #[inline]

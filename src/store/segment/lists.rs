@@ -14,7 +14,7 @@ const GROUP: usize = 16;
 
 /// A list is coarse if its symbol is in this many blocks of the average group that has it. Such a
 /// list rules out few blocks within a group, and would cost the most.
-const DENSE: usize = 4;
+const DENSE: usize = 8;
 
 /// The index and the lists themselves, given each block's distinct symbols.
 pub fn write<'a>(
@@ -30,14 +30,13 @@ pub fn write<'a>(
         symbols.iter().for_each(|symbol| lists[symbol.index()].push(block));
     }
 
-    let dense = super::knob("DENSE", DENSE as u32) as usize;
     let mut bits = BitWriter::default();
     let mut ends = Vec::with_capacity(lists.len());
     for list in lists {
         if !list.is_empty() {
             let mut groups: Vec<u16> = list.iter().map(|block| block / GROUP as u16).collect();
             groups.dedup();
-            let coarse = list.len() >= dense * groups.len() && groups.len() >= 4;
+            let coarse = list.len() >= DENSE * groups.len() && groups.len() >= 4;
             let (list, bound) =
                 if coarse { (groups, block_count.div_ceil(GROUP)) } else { (list, block_count) };
             bits.write(coarse.into(), 1);

@@ -38,10 +38,6 @@ use super::names::Span;
 use super::storage::Bytes;
 use super::wire::Malformed;
 
-pub fn knob(name: &str, default: u32) -> u32 {
-    std::env::var(format!("K_{name}")).map_or(default, |v| v.parse().unwrap())
-}
-
 pub struct Segment {
     file: File,
     /// The outcome of [`Table::validate`].

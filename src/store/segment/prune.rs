@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::items::Draft;
+use super::items::Flattened;
 use super::numbers::{self, SHORTEST};
 use crate::grammar::{Layout, Symbol, expand, huge_array, is_token_byte};
 
 /// A rule is kept if it is in about this many blocks. It costs some ten bytes, and saves two in
 /// each block; repeats within one block cost next to nothing with or without it.
-const BLOCKS_TO_KEEP: u32 = 10;
+const BLOCKS_TO_KEEP: u32 = 12;
 
 /// What pruning needs to know of a symbol's text.
 #[derive(Clone, Copy)]
@@ -96,7 +96,7 @@ impl<'a, L: Layout> Pruned<'a, L> {
     }
 
     /// Appends `symbol` as the highest kept symbols below it, and numbers. `token` is scratch.
-    pub fn flatten(&self, mut symbol: Symbol, items: &mut Draft, token: &mut Vec<u8>) {
+    pub fn flatten(&self, mut symbol: Symbol, items: &mut Flattened, token: &mut Vec<u8>) {
         loop {
             match self.fates[symbol.index()] {
                 Fate::SPLIT => {
@@ -104,7 +104,9 @@ impl<'a, L: Layout> Pruned<'a, L> {
                     self.flatten(left, items, token);
                     symbol = right;
                 }
-                Fate::SPELLED => return self.spell(symbol, items, token),
+                Fate::SPELLED => {
+                    return items.push_token(symbol, |items| self.spell(symbol, items, token));
+                }
                 Fate(kept) => return items.push_symbol(Symbol(kept)),
             }
         }
@@ -112,7 +114,7 @@ impl<'a, L: Layout> Pruned<'a, L> {
 
     /// Appends a dropped token that has numbers. Its letters stay in their nodes, where a search
     /// expects them. Its closing punctuation becomes bytes, whose nodes would vary with the digits.
-    fn spell(&self, symbol: Symbol, items: &mut Draft, token: &mut Vec<u8>) {
+    fn spell(&self, symbol: Symbol, items: &mut Flattened, token: &mut Vec<u8>) {
         token.clear();
         expand(self.grammar, symbol, token);
         let mut done = 0;
@@ -127,7 +129,7 @@ impl<'a, L: Layout> Pruned<'a, L> {
     }
 
     /// Appends the highest kept nodes of `symbol` that lie within `part` of its `text`.
-    fn push_part(&self, symbol: Symbol, text: &[u8], part: Range<usize>, items: &mut Draft) {
+    fn push_part(&self, symbol: Symbol, text: &[u8], part: Range<usize>, items: &mut Flattened) {
         match (&text[part.clone()], self.fates[symbol.index()].kept_as()) {
             ([], _) => {}
             (&[byte], _) => items.push_symbol(Symbol::byte(byte)),
@@ -160,10 +162,9 @@ fn choose<'a>(grammar: &impl Layout, blocks: impl Iterator<Item = &'a [Symbol]>)
     for (number, roots) in blocks.enumerate() {
         roots.iter().for_each(|root| cells[root.index()] |= 1 << (number % 32));
     }
-    let keep = super::knob("KEEP", BLOCKS_TO_KEEP);
     for rule in rules.rev() {
         let (seen, shape) = (cells[rule.index()], shapes[rule.index()]);
-        let (fate, inherited) = if seen.count_ones() >= keep {
+        let (fate, inherited) = if seen.count_ones() >= BLOCKS_TO_KEEP {
             (Fate::KEPT, u32::MAX)
         } else if shape.is(Shape::HAS_NUMBER) && !shape.is(Shape::SEVERAL_TOKENS) {
             (Fate::SPELLED, 0)

@@ -21,7 +21,7 @@ use crate::store::filter::{Narrow, Plan};
 use crate::store::wire::Malformed;
 
 /// Steps of a climb that take as long as decoding one block.
-const STEPS_PER_BLOCK: u64 = 400;
+const STEPS_PER_BLOCK: u64 = 200;
 
 /// Bits of a list that are read in the time of one step.
 const BITS_PER_STEP: usize = 12;

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::bits::BitWriter;
 use super::codec::{self, Sink};
 use super::grams::{self, Probe};
-use super::items::{Draft, Kind};
+use super::items::{Flattened, Kind};
 use super::model::{Code, Context, Counts, Encoder};
 use super::prune::Pruned;
 use super::{directory, file, lists, table};
@@ -17,10 +17,10 @@ use crate::store::names::Span;
 use crate::store::wire::Output;
 
 /// The model is trained on this many blocks at least, evenly spread.
-const SAMPLE: usize = 256;
+const SAMPLE: usize = 320;
 
 /// Blocks that one task seals, with one set of buffers.
-const TASK: usize = 16;
+const TASK: usize = 32;
 
 /// The file for `live`.
 pub fn seal(live: &Live, span: Span) -> Vec<u8> {
@@ -57,26 +57,17 @@ fn encode(grammar: &(impl Layout + Sync), live: &Live, blocks: &[Block]) -> [Vec
         },
     );
     let data = sealed.into_iter().map(|block| block.data).collect::<Vec<_>>().concat();
-    let all = [names, rules, model, list_index, gram_index, lists, grams, data];
-    if super::knob("SHOW", 0) == 1 {
-        eprintln!(
-            "live {} kept {} dir/rules/model/listix/gramix/lists/grams/data KB {:?}",
-            grammar.symbols(),
-            pruned.symbols(),
-            all.each_ref().map(|s| s.len() / 1000)
-        );
-    }
-    all
+    [names, rules, model, list_index, gram_index, lists, grams, data]
 }
 
 fn train(pruned: &Pruned<impl Layout + Sync>, live: &Live, blocks: &[Block]) -> Encoder {
-    let stride = (blocks.len() / super::knob("SAMPLE", SAMPLE as u32) as usize).max(1);
+    let stride = (blocks.len() / SAMPLE).max(1);
     let sample: Vec<&Block> = blocks.iter().step_by(stride).collect();
     let counts = sample.par_chunks(sample.len() / 4 + 1).map(|blocks| {
         let (mut worker, mut counts) = (Worker::new(pruned), Counts::default());
         for block in blocks {
             worker.flatten(live.body(block).roots());
-            codec::encode(&worker.draft.items, &mut counts);
+            codec::encode(&worker.flat.items, &mut counts);
         }
         counts
     });
@@ -94,7 +85,7 @@ struct Sealed {
 
 struct Worker<'a, L> {
     pruned: &'a Pruned<'a, L>,
-    draft: Draft,
+    flat: Flattened,
     token: Vec<u8>,
     seen: FixedBitSet,
 }
@@ -102,17 +93,17 @@ struct Worker<'a, L> {
 impl<'a, L: Layout> Worker<'a, L> {
     fn new(pruned: &'a Pruned<'a, L>) -> Worker<'a, L> {
         let seen = FixedBitSet::with_capacity(pruned.symbols() as usize);
-        Worker { pruned, draft: Draft::default(), token: Vec::new(), seen }
+        Worker { pruned, flat: Flattened::default(), token: Vec::new(), seen }
     }
 
     fn flatten(&mut self, roots: &[Symbol]) {
-        self.draft.clear();
-        roots.iter().for_each(|&root| self.pruned.flatten(root, &mut self.draft, &mut self.token));
+        self.flat.clear();
+        roots.iter().for_each(|&root| self.pruned.flatten(root, &mut self.flat, &mut self.token));
     }
 
     fn seal(&mut self, block: &Block, body: &Body, encoder: &Encoder) -> Sealed {
         self.flatten(body.roots());
-        let items = &self.draft.items;
+        let items = &self.flat.items;
         let mut data = Vec::new();
         block::write_marks(&body.marks, block, &mut data);
         match &body.content {
@@ -129,7 +120,7 @@ impl<'a, L: Layout> Worker<'a, L> {
             Kind::Symbol(symbol) if !self.seen.put(symbol.index()) => Some(symbol),
             _ => None,
         });
-        Sealed { data, symbols: symbols.collect(), probes: self.draft.grams.probes.clone() }
+        Sealed { data, symbols: symbols.collect(), probes: self.flat.grams.probes.clone() }
     }
 }
 

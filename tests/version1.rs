@@ -1,0 +1,145 @@
+//! Version 1 of the store and of the protocol, which every later release must keep. The files in
+//! tests/fixtures, and the texts below that they were made from, never change.
+
+mod common;
+
+use std::fs;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+
+use common::{Daemon, append, text};
+use serde_json::Value;
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+
+/// One line a second from 2026-01-05 00:00 UTC, with numbers of every kind, and some stack traces.
+fn entry(number: u64) -> String {
+    let id = (number / 40 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let time =
+        format!("2026-01-05 {:02}:{:02}:{:02}", number / 3600, number / 60 % 60, number % 60);
+    let message = match number % 101 {
+        0 => format!(
+            "ERROR lease {id:X} for café-{id:x}Ff lost\n\tat example.Pool.take(Pool.java:7)\r"
+        ),
+        1 => format!("WARN  quota of user{} is used up, ticket {id}", number % 9),
+        _ => format!(
+            "INFO  [worker] example.Dispatcher finished the request req-{id:016x} with status 200"
+        ),
+    };
+    format!("{time} {message}\n")
+}
+
+/// What was tailed: a segment, a second one, and the journal, which ends in half a line.
+fn tailed() -> [String; 3] {
+    let entries = |numbers: std::ops::Range<u64>| numbers.map(entry).collect::<String>();
+    [entries(0..12_000), entries(12_000..12_050), entries(12_050..12_200) + "half a li"]
+}
+
+/// What was imported into the second segment: no times, a line too long to parse, no last newline.
+fn imported() -> String {
+    format!("no time here\n{}needle\nthe end", "long ".repeat(250_000))
+}
+
+fn with_the_fixture() -> Daemon {
+    let daemon = Daemon::new("");
+    fs::create_dir(daemon.path("data")).unwrap();
+    for file in fs::read_dir(Path::new(FIXTURES).join("store-v1")).unwrap().map(Result::unwrap) {
+        fs::write(daemon.path("data").join(file.file_name()), fs::read(file.path()).unwrap())
+            .unwrap();
+    }
+    daemon
+}
+
+#[test]
+fn the_store_is_read_and_searched() {
+    let daemon = with_the_fixture();
+    let data = format!("--data-dir={}", daemon.path("data").display());
+    let ctl = |arguments: &[&str]| daemon.ctl(&[&[data.as_str()], arguments].concat());
+    let all = tailed().concat();
+    assert_eq!(ctl(&["verify"]), "all 4 files are sound\n");
+    assert!(ctl(&["cat", "--source", "app.log"]) == all);
+    assert!(ctl(&["cat", "--source", "archive"]) == imported());
+
+    // A climb finds its lines only if a pattern is still cut, and its digits still hashed, as then.
+    let (lines, rng) = (all.split('\n').collect::<Vec<_>>(), &mut fastrand::Rng::with_seed(1));
+    for _ in 0..100 {
+        let line = lines[rng.usize(..lines.len() / 102) * 102 + rng.usize(..4)];
+        let pattern: String =
+            line.chars().skip(rng.usize(..line.len() / 2)).take(rng.usize(5..60)).collect();
+        let expected = lines.iter().filter(|line| line.contains(&pattern)).count();
+        let arguments = ["query", "-c", "--plan=climb", "--source=app.log", "-e", &pattern];
+        assert_eq!(ctl(&arguments), format!("{expected}\n"), "{pattern}");
+    }
+    assert_eq!(
+        ctl(&["query", "-h", "", "--since=2026-01-05 00:01:41", "--until=2026-01-05 00:01:41"]),
+        entry(101)
+    );
+    assert_eq!(
+        ctl(&["query", "-nb", "--since=2026-12-01", "the end"]),
+        "archive:3:1250020:the end\n"
+    );
+}
+
+#[test]
+fn a_daemon_goes_on_from_the_store_in_either_layout() {
+    for layout in ["flat", "succinct"] {
+        let mut daemon = with_the_fixture();
+        daemon.configure(&format!("[index]\nlayout = '{layout}'\n[[source]]\npaths = 'logs/*'"));
+        let all = tailed().concat() + "ne, made whole\n";
+        append(daemon.log("app.log"), &all);
+        append(daemon.path("archive"), imported());
+        daemon.start();
+        assert!(
+            daemon
+                .ctl(&["import", daemon.path("archive").to_str().unwrap()])
+                .contains("nothing added")
+        );
+        daemon.ctl(&["seal"]);
+        assert!(daemon.ctl(&["cat", "--source", "app.log"]) == all);
+    }
+}
+
+/// Whether `actual` has all that `pinned` has. A later version may add fields.
+fn extends(actual: &Value, pinned: &Value) -> bool {
+    match pinned {
+        Value::Object(fields) => fields
+            .iter()
+            .all(|(key, value)| actual.get(key).is_some_and(|actual| extends(actual, value))),
+        // A value that differs from run to run.
+        Value::String(kind) if kind == "<number>" => actual.is_u64(),
+        Value::String(kind) if kind == "<string>" => actual.is_string(),
+        _ => actual == pinned,
+    }
+}
+
+#[test]
+fn the_protocol_is_answered_as_recorded() {
+    let mut daemon = with_the_fixture();
+    daemon.start();
+    let exchanges: Vec<Value> =
+        serde_json::from_slice(&fs::read(Path::new(FIXTURES).join("protocol-v1.json")).unwrap())
+            .unwrap();
+    for exchange in exchanges {
+        let mut stream = UnixStream::connect(daemon.path("sock")).unwrap();
+        write!(stream, "{}\n{}", exchange["request"], exchange["then"].as_str().unwrap_or(""))
+            .unwrap();
+        let (mut replies, mut data) = (BufReader::new(stream), Vec::new());
+        let last = loop {
+            let reply: Value =
+                serde_json::from_str(&(&mut replies).lines().next().unwrap().unwrap()).unwrap();
+            match reply["type"].as_str().unwrap() {
+                "data" => {
+                    _ = (&mut replies)
+                        .take(reply["bytes"].as_u64().unwrap())
+                        .read_to_end(&mut data)
+                        .unwrap()
+                }
+                "done" | "error" => break reply,
+                _ => {}
+            }
+        };
+        assert_eq!(text(&data), exchange["data"].as_str().unwrap_or(""), "{}", exchange["request"]);
+        assert!(extends(&last, &exchange["last"]), "{}: {last}", exchange["request"]);
+    }
+}
