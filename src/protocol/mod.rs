@@ -73,7 +73,7 @@ impl Request {
         let mut line = Vec::new();
         match input.take(LONGEST_REQUEST + 1).read_until(b'\n', &mut line)? as u64 {
             0 => return Ok(None),
-            ..=LONGEST_REQUEST => {}
+            1..=LONGEST_REQUEST => {}
             _ => return Err(BadRequest::TooLong),
         }
         let mut fields: serde_json::Map<_, _> = serde_json::from_slice(&line)?;

@@ -214,7 +214,7 @@ impl<'a> Pass<'a> {
         let mut cursor = cursors.lock().pop().unwrap_or_else(|| view.cursor(part_bytes));
         let mode = self.selector.query.mode;
         let mut spare = Vec::new();
-        for block in &blocks {
+        for block in blocks.iter().filter(|block| !self.selector.is_listed(view, block)) {
             found.stats.blocks_read += 1;
             found.stats.bytes_read += u64::from(block.bytes);
             let first =

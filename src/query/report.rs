@@ -2,8 +2,6 @@
 
 use std::collections::HashSet;
 use std::io;
-use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::Output;
@@ -11,7 +9,7 @@ use super::context::{Context, Neighbours};
 use super::histogram::Buckets;
 use super::pass::Found;
 use super::print::{Printer, Role};
-use super::selector::Excerpt;
+use super::selector::{Excerpt, Selector};
 use crate::protocol::{Done, Mode, Query, Stats};
 
 pub struct Report<'a> {
@@ -21,7 +19,6 @@ pub struct Report<'a> {
     /// The lines selected so far, and the most that are wanted.
     lines: u64,
     limit: u64,
-    names: HashSet<Arc<Path>>,
     buckets: Buckets,
     /// Each message is given once, however many blocks it is about.
     damage: HashSet<String>,
@@ -37,7 +34,6 @@ impl<'a> Report<'a> {
             context: Context::new(query),
             lines: 0,
             limit: if query.mode == Mode::Quiet { limit.min(1) } else { limit },
-            names: HashSet::new(),
             buckets: Buckets::new(query.utc_offset),
             damage: HashSet::new(),
             stats: Stats::default(),
@@ -89,7 +85,7 @@ impl<'a> Report<'a> {
         part: usize,
         around: &mut Neighbours,
     ) -> io::Result<()> {
-        let matcher = &around.pass.selector.matcher;
+        let Selector { matcher, listed, .. } = around.pass.selector;
         let mut lines = excerpt.selected[..count].iter();
         match (self.query.mode, &mut self.context) {
             (Mode::Lines, None) => lines
@@ -100,7 +96,7 @@ impl<'a> Report<'a> {
                     context.print(&page, line, around, &mut self.printer)?;
                 }
             }
-            (Mode::Files, _) if self.names.insert(excerpt.label.name.clone()) => {
+            (Mode::Files, _) if listed.lock().insert(excerpt.label.name.clone()) => {
                 self.printer.name(&excerpt.label)
             }
             (Mode::Histogram, _) => lines.for_each(|line| self.buckets.add(line.time)),

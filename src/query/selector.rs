@@ -1,6 +1,11 @@
 //! Which lines of a block a query selects.
 
+use std::collections::HashSet;
 use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::Error;
 use super::matcher::Matcher;
@@ -23,6 +28,8 @@ pub struct Selector<'q> {
     filter: Filter,
     since: Millis,
     until: Millis,
+    /// The sources that `-l` has printed, which need no more reading.
+    pub listed: Mutex<HashSet<Arc<Path>>>,
 }
 
 /// One line of an [`Excerpt`].
@@ -84,6 +91,7 @@ impl<'q> Selector<'q> {
             filter: if filters.is_empty() { Filter::Everything } else { Filter::All(filters) },
             since: query.since.unwrap_or(Millis(i64::MIN)),
             until: query.until.unwrap_or(Millis(i64::MAX)),
+            listed: Mutex::default(),
         })
     }
 
@@ -119,6 +127,11 @@ impl<'q> Selector<'q> {
             selection.blocks = wanted;
         }
         Ok(selection)
+    }
+
+    pub fn is_listed(&self, view: &View, block: &Block) -> bool {
+        self.query.mode == Mode::Files
+            && view.label(block).is_ok_and(|label| self.listed.lock().contains(&label.name))
     }
 
     fn all_in_time(&self, block: &Block) -> bool {

@@ -33,18 +33,22 @@ pub struct Found {
 pub fn find(storage: &(dyn Storage + 'static), options: Options) -> Result<Found, Error> {
     let unlisted = |source| Error::Io { action: "list", path: storage.directory().into(), source };
     let (mut spans, mut journals, mut leftovers) = (Vec::new(), Vec::new(), Vec::new());
-    let mut has_manifest = false;
+    let (mut has_manifest, mut lost) = (false, Vec::new());
     for file in storage.list().map_err(unlisted)? {
         match Name::parse(&file) {
             Some(Name::Manifest) => has_manifest = true,
             Some(Name::Journal(number)) => journals.push(number),
-            Some(Name::Segment(span) | Name::Lost(span)) => spans.push(span),
+            Some(Name::Segment(span)) => spans.push(span),
+            Some(Name::Lost(span)) => lost.push(span),
             None => leftovers
                 .extend(file.strip_suffix(UNFINISHED).and_then(Name::parse).map(|_| file.clone())),
         }
     }
+    // A marker only ever stands in for files. If one of them is back, it must not look replaced.
+    let present = || spans.iter().copied().chain(journals.iter().map(|&number| number.into()));
+    lost.retain(|lost| present().all(|span| span.last < lost.first || lost.last < span.first));
+    spans.extend(lost);
     spans.sort_by_key(|span| (span.first, Reverse(span.last)));
-    spans.dedup();
     journals.sort();
     let first_file = spans.iter().map(|span| span.first).chain(journals.iter().copied()).min();
     let oldest = if has_manifest {

@@ -54,7 +54,7 @@ pub struct Writer {
     /// What the next checkpoint will write, less the bookmarks of `moved`.
     record: Record,
     moved: BTreeSet<StreamId>,
-    /// The size of the journal when it was begun or found.
+    /// The size of the journal's first record, if this writer began it.
     base_bytes: u64,
     /// A freeze failed, perhaps after the next journal had appeared. A restart would resume from
     /// that one, so nothing may be added until the freeze is done.

@@ -131,6 +131,13 @@ fn a_missing_segment_is_reported_until_it_is_restored_or_given_up() {
 }
 
 #[test]
+fn a_segment_that_comes_back_outranks_its_marker() {
+    let disk = with(SEGMENT, |_| {});
+    disk.put("0000000001-0000000003.lost", b"");
+    assert_eq!(stored(&open(&disk).unwrap().reader()), SAMPLE.1);
+}
+
+#[test]
 fn damage_under_a_running_store_is_noticed() {
     let disk = with(SEGMENT, |_| {});
     let store = open(&disk).unwrap().reader();

@@ -18,13 +18,16 @@ struct Inode {
     writes: i64,
 }
 
+/// An atomic change to the directory: a name that goes, and one that comes.
+type Change = (Option<String>, Option<(String, usize)>);
+
 #[derive(Default)]
 struct State {
     inodes: Vec<Inode>,
     names: BTreeMap<String, usize>,
     synced_names: BTreeMap<String, usize>,
-    /// Changes to the directory since it was synced, each atomic: names that go, and that come.
-    unsynced: Vec<(Option<String>, Option<(String, usize)>)>,
+    /// Since the directory was synced.
+    unsynced: Vec<Change>,
     /// Counts the operations that change something.
     operations: u64,
     failing: Range<u64>,
