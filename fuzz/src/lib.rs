@@ -1,9 +1,10 @@
-//! What the fuzz targets share. Run one with `cargo fuzz run --sanitizer none NAME`.
+//! What the fuzz targets share. Run one with `fuzz/run NAME`.
 
 use std::fs;
 use std::path::Path;
 
-use oesp::internals::tail::{Decoder, Decoding, Format};
+use oesp::internals::tail::fuzz::Decoding;
+use oesp::internals::tail::{Decoder, Format};
 
 /// Adds well-formed inputs to a target's corpus, before libFuzzer reads it. They are made afresh
 /// by each run, so that they follow the formats.
@@ -15,7 +16,7 @@ pub fn seed(target: &str, inputs: impl IntoIterator<Item = impl AsRef<[u8]>>) {
     }
 }
 
-/// The settings of a source, two bits of `choice` for each but the two flags.
+/// The settings of a source, from the bits of `choice`.
 pub fn decoding(choice: u8) -> Decoding {
     let choice = usize::from(choice);
     let format = [Format::Plain, Format::Docker, Format::Cri, Format::Plain][choice & 3];
