@@ -4,7 +4,6 @@ use std::path::Path;
 
 use super::bookmark::Bookmark;
 pub use super::decode::Decoding;
-use super::decode::Decoding;
 use super::wire::{Reader, Writer};
 use super::{Decoder, FileId, Saved};
 
