@@ -152,7 +152,10 @@ impl Tracker<'_> {
                 Ok(Newcomer { at, print, origin, extent, ending, content })
             })
         };
-        order.into_iter().filter_map(probe).collect()
+        // Newest first: if the live file is found truncated, the copy that is read after it is whole.
+        let mut newcomers: Vec<_> = order.into_iter().rev().filter_map(probe).collect();
+        newcomers.reverse();
+        newcomers
     }
 
     /// Gives the file to the seeker of which it holds the most.

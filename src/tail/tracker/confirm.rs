@@ -39,6 +39,9 @@ impl Tracker<'_> {
                 None => deleted.extend(self.confirm_unlisted(scan, id).then_some(id)),
             }
         }
+        if deleted.iter().any(|id| self.generations[id].mark.kind == Kind::Empty) {
+            self.note_motion(scan);
+        }
         for &id in &deleted {
             self.salvage(scan, id);
         }
@@ -168,7 +171,7 @@ impl Tracker<'_> {
                 .flatten()
                 .is_some_and(Ordering::is_le)
         });
-        if !copied {
+        if !copied && !scan.in_motion.contains(&mark.family) {
             let generation = self.generation(id);
             (generation.mark.kind, generation.origin) = (Kind::Read, content.origin());
             self.descriptors.keep(id, content);

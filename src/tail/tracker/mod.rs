@@ -90,8 +90,8 @@ pub struct Tracker<'a> {
     /// Whom a write to a path concerns; with `None`, only a scan can tell.
     by_path: FxHashMap<Arc<Path>, Option<FileId>>,
     holds: FxHashMap<Inode, Hold>,
-    /// For how many scans in a row each family has been in motion.
-    deferrals: FxHashMap<Arc<Path>, u32>,
+    /// For how many scans in a row each family has been in motion, and since when.
+    deferrals: FxHashMap<Arc<Path>, (u32, Time)>,
     syncs: Vec<PendingSync>,
     /// The sum of [`Generation::held`].
     held: usize,

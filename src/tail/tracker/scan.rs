@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,8 +17,10 @@ use crate::tail::event::FileId;
 use crate::tail::stat::Time;
 use crate::tail::survey::{Directories, Found, Known, Owner, Role, Survey};
 
-/// A family that changes during this many scans in a row is taken as it is.
+/// A family that no scan finds standing still is taken as it is, at some risk to its order, after
+/// this many scans and this long. One rotation of many files can outlast either alone.
 const MAX_DEFERRALS: u32 = 20;
+const MAX_DEFERRAL: Duration = Duration::from_secs(10);
 
 pub type Families = FxHashSet<Arc<Path>>;
 
@@ -145,10 +148,15 @@ impl Tracker<'_> {
             .collect()
     }
 
+    /// Surveys again, and notes the families in which the two surveys differ.
+    pub(super) fn note_motion(&self, scan: &mut Scan) {
+        scan.in_motion.extend(scan.survey.changes(&self.survey()).cloned());
+    }
+
     /// A listing is no snapshot, and a truncation shows in none. Finds the families that have moved
     /// since the survey, checking the content of those that are `planned` to change.
     fn look_again(&mut self, scan: &mut Scan, planned: &Families) {
-        scan.in_motion.extend(scan.survey.changes(&self.survey()).cloned());
+        self.note_motion(scan);
         for id in self.ids_where(|generation| {
             generation.is_followed() && planned.contains(&generation.mark.family)
         }) {
@@ -174,8 +182,12 @@ impl Tracker<'_> {
         }
         let before = std::mem::take(&mut self.deferrals);
         scan.in_motion.retain(|family| {
-            let count = before.get(family).map_or(1, |count| count + 1);
-            count <= MAX_DEFERRALS && self.deferrals.insert(Arc::clone(family), count).is_none()
+            let (count, since) = before.get(family).copied().unwrap_or((0, self.now));
+            let deferred = count < MAX_DEFERRALS || self.now.since(since) < MAX_DEFERRAL;
+            if deferred {
+                self.deferrals.insert(Arc::clone(family), (count + 1, since));
+            }
+            deferred
         });
     }
 
