@@ -14,6 +14,7 @@ mod import;
 mod indexer;
 mod intake;
 mod listener;
+mod process;
 mod requests;
 mod sealing;
 mod settings;
@@ -29,7 +30,6 @@ use std::thread::JoinHandle;
 use crossbeam_channel::Sender;
 use parking_lot::{Mutex, RwLock};
 pub use requests::{Failure, read_store};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 pub use settings::{Origin, Settings};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
@@ -76,11 +76,9 @@ struct Daemon {
 
 /// Runs until SIGTERM or SIGINT.
 pub fn run(origin: Origin) -> Result<(), Error> {
-    exit_on_panic();
+    process::prepare();
     // Left alone, SIGXFSZ would kill the daemon at a file size limit; this way the write fails.
     let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
-    rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
-    raise_descriptor_limit();
     let queries = rayon::ThreadPoolBuilder::new().thread_name(|_| "query".into());
     queries.build_global().map_err(io::Error::other)?;
 
@@ -141,48 +139,4 @@ fn spawn<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> io::Result<JoinHandle<T>> {
     std::thread::Builder::new().name(name.into()).spawn(work)
-}
-
-/// sysexits.h's code for an internal error.
-const EXIT_PANIC: i32 = 70;
-
-/// A daemon with one dead thread would look alive and do nothing. The store is safe at any instant,
-/// so the way to recover is to end at once and be restarted.
-fn exit_on_panic() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        report(panic);
-        std::process::exit(EXIT_PANIC);
-    }));
-}
-
-/// Enough for the files that are kept open and for every connection.
-const DESCRIPTORS: u64 = 8192;
-
-fn raise_descriptor_limit() {
-    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
-    let wanted = maximum.map_or(DESCRIPTORS, |maximum| maximum.min(DESCRIPTORS));
-    if current.is_some_and(|current| current < wanted) {
-        // The daemon works within whatever limit it has.
-        _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_panic_in_any_thread_ends_the_process() {
-        const CHILD: &str = "OESP_TEST_PANIC";
-        if std::env::var_os(CHILD).is_some() {
-            exit_on_panic();
-            _ = spawn("doomed", || panic!("on purpose")).unwrap().join();
-            return;
-        }
-        let mut this_test = std::process::Command::new(std::env::current_exe().unwrap());
-        let output =
-            this_test.arg("a_panic_in_any_thread_ends_the_process").env(CHILD, "1").output();
-        assert_eq!(output.unwrap().status.code(), Some(EXIT_PANIC));
-    }
 }

@@ -28,7 +28,7 @@ pub const SELECTIONS_IN_FLIGHT: usize = 16;
 
 /// Passes beyond this many at once keep no caches between chunks. They are slower, but stalled
 /// clients then cannot pile up memory.
-const PASSES_WITH_CACHES: usize = 12;
+const PASSES_WITH_CACHES: usize = 6;
 
 static PASSES: AtomicUsize = AtomicUsize::new(0);
 

@@ -22,7 +22,7 @@ use crate::time::Millis;
 
 /// The heap that a live segment may take. Two exist while one is sealed, and those, the work of
 /// sealing and the rest of the daemon must fit in 256 MiB.
-const MEMORY_LIMIT: usize = 72 << 20;
+const MEMORY_LIMIT: usize = 64 << 20;
 
 /// The rules that a live segment may have. Sealing takes memory for each, in either layout.
 const MOST_RULES: usize = 2_500_000;

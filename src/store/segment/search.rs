@@ -37,6 +37,9 @@ pub struct Search<'a> {
     lists: Lists<'a>,
     grams: Grams<'a>,
     plan: Option<Plan>,
+    /// The needle's climbs that ruled out few blocks. The next is likely no better, so each halves
+    /// the budget, and all together cost no more than reading the candidates.
+    doubt: u32,
     pub steps: u64,
 }
 
@@ -55,6 +58,7 @@ impl Narrow for Search<'_> {
         let mut cores = evidence.in_pruned(&self.table, |node| is_intact(node, bytes, &runs));
 
         let mut narrowed = false;
+        self.doubt = 0;
         let in_a_core = |run: &Range<usize>| cores.iter().any(|core| spans(core.place, run));
         let spelled = runs.iter().filter(|run| run.len() >= numbers::SHORTEST && !in_a_core(run));
         let mut spelled: Vec<_> =
@@ -68,10 +72,12 @@ impl Narrow for Search<'_> {
         cores.sort_by_key(|core| (Reverse(core.place.end - core.place.start), core.place.symbol));
         cores.dedup_by_key(|core| core.place.symbol);
         for core in cores.iter().take(MOST_CORES) {
+            let before = blocks.count_ones(..);
             if let Some(found) = self.climb(needle, core, blocks, |_| true)? {
                 blocks.intersect_with(&found);
                 narrowed = true;
             }
+            self.doubt += u32::from(8 * blocks.count_ones(..) >= 7 * before);
         }
         Ok(narrowed)
     }
@@ -85,6 +91,7 @@ impl<'a> Search<'a> {
             lists: Lists::parse(file.input(Part::ListIndex)?, file.section(Part::Lists))?,
             grams: Grams::parse(file.input(Part::GramIndex)?, file.section(Part::Grams))?,
             plan,
+            doubt: 0,
             steps: 0,
         })
     }
@@ -124,7 +131,7 @@ impl<'a> Search<'a> {
     ) -> Result<Option<FixedBitSet>, Malformed> {
         let mut budget = Budget::new(match self.plan {
             Some(_) => u64::MAX,
-            None => candidates.count_ones(..) as u64 * STEPS_PER_BLOCK / 2,
+            None => (candidates.count_ones(..) as u64 * STEPS_PER_BLOCK) >> (1 + self.doubt),
         });
         let (mut partial, mut whole, mut nodes) = (Vec::new(), Vec::new(), 0);
         let symbols = next_core(&self.table, needle, core, &mut budget, |place| {
