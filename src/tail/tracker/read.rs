@@ -120,6 +120,11 @@ impl Tracker<'_> {
         let generation = self.generation(id);
         if progress == Progress::Lost {
             (generation.confirmed, generation.mark.at_end) = (false, false);
+            if generation.is_missing() {
+                // It was truncated before it was deleted, so its descriptor has nothing to give.
+                (generation.mark.overwritten, generation.unsaved) = (true, true);
+                self.descriptors.close(id);
+            }
             self.urgency = Urgency::Now;
         } else if progress == Progress::End && std::mem::take(&mut generation.moved) {
             self.wants_checkpoint = true;
