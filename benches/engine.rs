@@ -110,13 +110,13 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
 
 /// The whole lines of `text`, in batches as the tailer makes them.
 fn batches(mut text: &[u8], log: &Path) -> impl Iterator<Item = Batch> {
-    let label = Label { stream: StreamId(0), name: log.into(), zone: "UTC".into() };
+    let label = Label::new(StreamId(0), log.into(), "UTC".into(), Millis::now());
     let mut clock = Clock::new(&label.zone);
     std::iter::from_fn(move || {
         let from = text.len().min(256 << 10);
         let end = memchr::memrchr(b'\n', &text[..from]).or_else(|| memchr::memchr(b'\n', text))?;
         let lines = text.split_off(..=end)?.to_vec();
-        Some(Batch::new(label.clone(), lines, Vec::new(), &mut clock, Millis::now()))
+        Some(Batch::new(label.clone(), lines, Vec::new(), &mut clock))
     })
 }
 

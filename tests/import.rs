@@ -65,9 +65,33 @@ fn an_interrupted_import_goes_on_where_it_stopped() {
 }
 
 #[test]
+fn a_text_cut_anywhere_is_completed_by_the_whole_and_adds_nothing_after_it() {
+    let daemon = Daemon::started("");
+    let content = numbered("a", 0..3000);
+    for cut in [10, 50_003, 20_001, content.len(), 70_000] {
+        import(&daemon, "app", &content[..cut]);
+    }
+    assert!(daemon.ctl(&["query", "-h", ""]) == content);
+
+    import(&daemon, "b", "no newline");
+    import(&daemon, "c", "nor here");
+    assert!(import(&daemon, "d", "no newline").contains("nothing added"));
+    assert_eq!(daemon.ctl(&["query", "-h", "no"]), "no newline\nnor here\n");
+}
+
+#[test]
+fn what_has_expired_can_be_imported_again() {
+    let daemon = Daemon::started("[retention]\nmax_age = '1s'");
+    import(&daemon, "old", "evidence\n");
+    wait_until("it expires", || daemon.stored().is_empty());
+    assert!(import(&daemon, "old", "evidence\n").ends_with(": 1 line added\n"));
+}
+
+#[test]
 fn files_that_only_start_alike_are_both_stored_whole() {
     let daemon = Daemon::started("");
-    for (name, shared) in [("short", 200), ("long", 30_000)] {
+    import(&daemon, "header-only", numbered("header", 0..1));
+    for (name, shared) in [("header", 1), ("short", 200), ("long", 30_000)] {
         for end in ["x", "y"] {
             let content = numbered(name, 0..shared) + &numbered(end, 0..100);
             import(&daemon, &format!("{name}-{end}"), &content);

@@ -95,8 +95,8 @@ impl Intake {
 fn batch(update: Update, clocks: &mut HashMap<Arc<str>, Clock>) -> Batch {
     let Update { file, name, zone, lines, unterminated, partial, bookmark, modified } = update;
     let clock = clocks.entry(zone.clone()).or_insert_with(|| Clock::new(&zone));
-    let label = Label { stream: StreamId(file.0), name, zone };
-    let mut batch = Batch::new(label, lines, partial, clock, modified.into());
+    let label = Label::new(StreamId(file.0), name, zone, modified.into());
+    let mut batch = Batch::new(label, lines, partial, clock);
     batch.unterminated = unterminated;
     batch.bookmark = [&[TAILED], &bookmark[..]].concat();
     batch
@@ -116,7 +116,9 @@ pub fn resume(writer: &Writer) -> (Vec<Saved>, Vec<Imported>) {
                     bookmark: bookmark.into(),
                 });
             }
-            [IMPORTED, bookmark @ ..] => imported.extend(Imported::decode(id, bookmark)),
+            [IMPORTED, bookmark @ ..] => {
+                imported.extend(Imported::decode(stream.label.clone(), stream.partial, bookmark))
+            }
             _ => log::warn!("the store's bookmark for {} is of an unknown kind", name.display()),
         }
     }

@@ -29,7 +29,7 @@ use std::thread::JoinHandle;
 
 use crossbeam_channel::Sender;
 use parking_lot::{Mutex, RwLock};
-pub use requests::{Failure, read_store};
+pub use requests::{Failure, NEEDS_A_DAEMON, read_store};
 pub use settings::{Origin, Settings};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;

@@ -58,6 +58,7 @@ fn answer(
     }
 }
 
+pub const NEEDS_A_DAEMON: &str = "this command needs a running oespd; --data-dir only reads";
 const STOPPING: &str = "oespd is stopping";
 
 /// Sends a question to another thread, and waits for the answer as long as the client does.
@@ -96,7 +97,7 @@ pub fn read_store(
             Ok(Done { files: Some(files as u64), ..Done::default() })
         }
         Request::Sync {} | Request::Seal {} | Request::Reload {} | Request::Import(_) => {
-            Err("this command needs a running oespd; --data-dir only reads".into())
+            Err(NEEDS_A_DAEMON.into())
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A scan of the grammar: one bit-parallel summary for each rule, then one step for each symbol.
+//! A scan of the grammar: one bit-parallel effect for each rule, then one step for each symbol.
 //! It is the plan for patterns that are too short or too frequent to climb from.
 
 use super::{Grammar, Needle, Symbol};
@@ -6,7 +6,7 @@ use super::{Grammar, Needle, Symbol};
 /// What a piece of one line means for a needle. Bit `j` of a mask stands for "the needle's bytes
 /// up to and including `j` have been seen", as in Shift-And.
 #[derive(Clone, Copy, Default)]
-pub struct Summary {
+pub struct Effect {
     /// The states that hold at the piece's end, whatever came before it.
     ends: u64,
     /// The states that the piece leads to from the state `length` lower.
@@ -19,11 +19,11 @@ pub struct Summary {
     ends_line: bool,
 }
 
-impl Summary {
-    /// The summary of this piece followed by `next`.
+impl Effect {
+    /// The effect of this piece followed by `next`.
     #[inline]
-    pub fn then(self, next: Summary) -> Summary {
-        Summary {
+    pub fn then(self, next: Effect) -> Effect {
+        Effect {
             ends: (self.ends << next.length) & next.through | next.ends,
             through: (self.through << next.length) & next.through,
             completes: self.completes | (next.completes & self.through) >> self.length,
@@ -35,8 +35,8 @@ impl Summary {
 
     /// How many lines contain the needle, given the pieces of whole lines in order.
     #[inline]
-    pub fn count_lines(pieces: impl Iterator<Item = Summary>) -> u64 {
-        let (mut line, mut count) = (Summary::default(), 0);
+    pub fn count_lines(pieces: impl Iterator<Item = Effect>) -> u64 {
+        let (mut line, mut count) = (Effect::default(), 0);
         for piece in pieces {
             // No state survives a newline, since no needle has one.
             line = line.then(piece);
@@ -47,15 +47,15 @@ impl Summary {
     }
 }
 
-/// The scanner forgets all when it knows this many summaries, which bounds its memory.
-const MOST_SUMMARIES: usize = 1 << 16;
+/// The scanner forgets all when it knows this many effects, which bounds its memory.
+const MOST_EFFECTS: usize = 1 << 16;
 
-/// Summarises the symbols of one grammar, remembering those that it met before.
+/// Works out the effects of the symbols of one grammar, remembering those that it met before.
 pub struct Scanner {
     /// Those of the bytes, then of rules. A rule that has nothing to do with the needle, as most
     /// have not, shares a byte's, so that few are in use.
-    summaries: Vec<Summary>,
-    /// One more than a symbol, and its place in `summaries`. Direct-mapped by the low bits of the
+    effects: Vec<Effect>,
+    /// One more than a symbol, and its place in `effects`. Direct-mapped by the low bits of the
     /// symbol; a power of two long.
     slots: Vec<[u32; 2]>,
     /// A byte that the needle lacks, and is no newline.
@@ -76,9 +76,9 @@ impl Scanner {
                 masks[usize::from(byte)] |= 1 << at;
             }
         }
-        let summaries = (0..=u8::MAX).zip(masks).map(|(byte, mask)| {
+        let effects = (0..=u8::MAX).zip(masks).map(|(byte, mask)| {
             let last = mask & 1 << (length - 1);
-            Summary {
+            Effect {
                 ends: mask & 1,
                 through: mask,
                 completes: last >> 1,
@@ -88,7 +88,7 @@ impl Scanner {
             }
         });
         Scanner {
-            summaries: summaries.collect(),
+            effects: effects.collect(),
             slots: vec![[0; 2]; symbols.next_power_of_two()],
             foreign: (0..=u8::MAX)
                 .find(|&byte| masks[usize::from(byte)] == 0 && byte != b'\n')
@@ -97,19 +97,19 @@ impl Scanner {
     }
 
     #[inline(always)]
-    pub fn symbol(&mut self, grammar: &impl Grammar, symbol: Symbol) -> &Summary {
+    pub fn symbol(&mut self, grammar: &impl Grammar, symbol: Symbol) -> &Effect {
         let place = match self.slots[symbol.index() & (self.slots.len() - 1)] {
             [known, place] if known == symbol.0 + 1 => place,
             _ => self.learn(grammar, symbol),
         };
-        &self.summaries[place as usize]
+        &self.effects[place as usize]
     }
 
-    /// The summary of bytes that no symbol stands for.
+    /// The effect of bytes that no symbol stands for.
     #[inline]
-    pub fn text(&self, text: &[u8]) -> Summary {
-        let summaries = text.iter().map(|&byte| self.summaries[usize::from(byte)]);
-        summaries.reduce(Summary::then).unwrap_or_default()
+    pub fn text(&self, text: &[u8]) -> Effect {
+        let effects = text.iter().map(|&byte| self.effects[usize::from(byte)]);
+        effects.reduce(Effect::then).unwrap_or_default()
     }
 
     #[inline(never)]
@@ -119,8 +119,8 @@ impl Scanner {
             None => {
                 let (left, right) = grammar.children(symbol);
                 let left = *self.symbol(grammar, left);
-                let summary = left.then(*self.symbol(grammar, right));
-                self.place(summary)
+                let effect = left.then(*self.symbol(grammar, right));
+                self.place(effect)
             }
         };
         let index = symbol.index() & (self.slots.len() - 1);
@@ -128,15 +128,15 @@ impl Scanner {
         place
     }
 
-    fn place(&mut self, summary: Summary) -> u32 {
-        if summary.ends | summary.through | summary.completes == 0 && !summary.contains {
-            return if summary.ends_line { b'\n' } else { self.foreign }.into();
+    fn place(&mut self, effect: Effect) -> u32 {
+        if effect.ends | effect.through | effect.completes == 0 && !effect.contains {
+            return if effect.ends_line { b'\n' } else { self.foreign }.into();
         }
-        if self.summaries.len() == MOST_SUMMARIES {
-            self.summaries.truncate(Symbol::BYTES as usize);
+        if self.effects.len() == MOST_EFFECTS {
+            self.effects.truncate(Symbol::BYTES as usize);
             self.slots.fill([0; 2]);
         }
-        self.summaries.push(summary);
-        self.summaries.len() as u32 - 1
+        self.effects.push(effect);
+        self.effects.len() as u32 - 1
     }
 }

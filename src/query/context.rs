@@ -6,11 +6,11 @@ use std::io;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::pass::Pass;
+use super::pass::{Pass, RovingCursor};
 use super::print::{Printer, Role};
 use super::selector::{Excerpt, Line, spans};
 use crate::protocol::Query;
-use crate::store::{Cursor, LineNumber, StreamId};
+use crate::store::{LineNumber, StreamId};
 use crate::time::{Clock, Millis};
 
 /// How far above a match the first line of its record is looked for. Java cuts each stack trace at
@@ -32,7 +32,7 @@ pub struct Neighbours<'a> {
     pub pass: &'a Pass<'a>,
     /// The newest last.
     pages: Vec<Rc<Page>>,
-    cursor: Option<(usize, Cursor<'a>)>,
+    cursor: RovingCursor<'a>,
     /// The part to look in first.
     near: usize,
     pub damage: Vec<String>,
@@ -41,7 +41,13 @@ pub struct Neighbours<'a> {
 impl<'a> Neighbours<'a> {
     pub fn new(pass: &'a Pass) -> Neighbours<'a> {
         let near = pass.parts().saturating_sub(1);
-        Neighbours { pass, pages: Vec::new(), cursor: None, near, damage: Vec::new() }
+        Neighbours {
+            pass,
+            pages: Vec::new(),
+            cursor: RovingCursor::default(),
+            near,
+            damage: Vec::new(),
+        }
     }
 
     pub fn keep(&mut self, part: usize, excerpt: Excerpt) -> Rc<Page> {
@@ -72,8 +78,7 @@ impl<'a> Neighbours<'a> {
                 let view = pass.view(part).ok()??;
                 Some((part, view, view.find(stream, number).ok()??))
             })?;
-        self.cursor.take_if(|(held, _)| *held != part);
-        let (_, cursor) = self.cursor.get_or_insert_with(|| (part, view.cursor(1 << 20)));
+        let cursor = self.cursor.at(part, view);
         let excerpt = pass.selector.read((view, cursor), &block, Vec::new(), false);
         let excerpt = excerpt.map_err(|error| self.damage.push(error.to_string())).ok()?;
         Some(self.keep(part, excerpt))
@@ -103,8 +108,9 @@ struct Trail {
 impl Trail {
     fn has_time(&mut self, page: &Page, line: &Line) -> bool {
         let clock = self.clock.get_or_insert_with(|| Clock::new(&page.excerpt.label.zone));
-        clock
-            .read(&page.excerpt.text[line.span.start..line.span.end - 1], page.excerpt.block.latest)
+        page.excerpt
+            .label
+            .time_in(&page.excerpt.text[line.span.start..line.span.end - 1], clock)
             .is_some()
     }
 

@@ -18,7 +18,7 @@ const MOST_STRETCHES: usize = 4;
 const LONGEST_REPEAT: usize = 256;
 
 /// With more strings than this in all, a scan is cheaper than looking each up.
-const MOST_NEEDLES: usize = 2000;
+const MOST_NEEDLES: usize = 1000;
 
 /// A filter that each line with a match of any of `patterns` passes.
 pub fn required(patterns: &[Hir]) -> Filter {

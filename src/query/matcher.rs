@@ -1,41 +1,49 @@
 //! Whether a line matches, and where, as grep would have it.
 
-use std::fmt::Write;
 use std::ops::Range;
 
 use memchr::memmem;
+use regex_automata::Input;
 use regex_automata::meta::Regex;
-use regex_automata::{Anchored, Input};
-use regex_syntax::hir::{self, Class, Hir, HirKind, Look};
+use regex_syntax::hir::{Hir, Look};
 
+use super::regex::{Compiler, names_carriage_return};
 use super::{Error, literals};
 use crate::grammar::Needle;
 use crate::protocol::{Query, Text};
 use crate::store::Filter;
 
-/// The most bytes in all patterns of one flag: a few thousand ids.
-const LONGEST_PATTERNS: usize = 256 << 10;
-
-/// The most memory for a compiled regex, as in the regex crate.
-const LARGEST_REGEX: usize = 10 << 20;
+/// The longest fixed string, in bytes. Its parse takes some thirty times that.
+const LONGEST_FIXED: usize = 256 << 10;
 
 /// Matches if any of its patterns does.
-pub struct Matcher {
-    engine: Engine,
-    word: bool,
+pub enum Matcher {
+    /// One fixed string, with no condition.
+    Fixed(Box<memmem::Finder<'static>>),
+    Regex(Regexes),
+}
+
+pub struct Regexes {
+    /// Finds in many lines at once at least those that match.
+    lines: Regex,
+    /// Matches within one line.
+    line: Regex,
+    /// For `-w`, the same with the words of every script. It is slow, and matches nothing beside an
+    /// invalid byte, so it takes only the lines that are UTF-8 and not ASCII.
+    unicode_line: Option<Regex>,
     /// A pattern has a carriage return, so one before the newline counts as part of the line.
     sees_carriage_return: bool,
 }
 
-enum Engine {
-    /// One fixed string, with no condition.
-    Fixed(Box<memmem::Finder<'static>>),
-    Regex {
-        /// Finds in many lines at once at least those that match.
-        lines: Regex,
-        /// Matches within one line.
-        line: Regex,
-    },
+impl Regexes {
+    /// The regex for a line, and the part of the line that it is to see.
+    fn for_line<'a>(&self, line: &'a [u8]) -> (&Regex, &'a [u8]) {
+        let line = line.strip_suffix(b"\n").unwrap_or(line);
+        let line = line.strip_suffix(b"\r").filter(|_| !self.sees_carriage_return).unwrap_or(line);
+        let unicode =
+            self.unicode_line.as_ref().filter(|_| !line.is_ascii() && str::from_utf8(line).is_ok());
+        (unicode.unwrap_or(&self.line), line)
+    }
 }
 
 impl Matcher {
@@ -44,204 +52,98 @@ impl Matcher {
         patterns: &[Text],
         query: &Query,
         whole_line: bool,
+        compiler: &mut Compiler,
     ) -> Result<(Matcher, Filter), Error> {
-        if patterns.iter().map(|pattern| pattern.0.len()).sum::<usize>() > LONGEST_PATTERNS {
-            return Err(Error::Refused(format!(
-                "patterns are limited to {LONGEST_PATTERNS} bytes in all"
-            )));
-        }
-        let mut patterns: Vec<&[u8]> =
+        let patterns: Vec<&[u8]> =
             patterns.iter().flat_map(|pattern| pattern.0.split(|&byte| byte == b'\n')).collect();
-        let word = query.word && !whole_line;
-        let sees_carriage_return = patterns.iter().any(|pattern| {
-            pattern.contains(&b'\r') || query.regex && memmem::find(pattern, br"\r").is_some()
-        });
-        let matcher = |engine| Matcher { engine, word, sees_carriage_return };
         if let ([fixed], false) =
-            (&patterns[..], query.regex || query.ignore_case || word || whole_line)
+            (&patterns[..], query.regex || query.ignore_case || query.word || whole_line)
         {
+            if fixed.len() > LONGEST_FIXED {
+                return Err(Error::Refused(format!(
+                    "a pattern is limited to {LONGEST_FIXED} bytes"
+                )));
+            }
             let filter = Needle::new(fixed).map_or(Filter::Everything, Filter::needle);
-            return Ok((
-                matcher(Engine::Fixed(Box::new(memmem::Finder::new(fixed).into_owned()))),
-                filter,
-            ));
+            return Ok((Matcher::Fixed(Box::new(memmem::Finder::new(fixed).into_owned())), filter));
         }
 
-        if !query.regex {
-            // Of the strings that start at one place, grep reports the longest.
-            patterns.sort_by_key(|pattern| std::cmp::Reverse(pattern.len()));
-        }
-        let parsed: Vec<Hir> =
-            patterns.iter().map(|pattern| parse(pattern, query)).collect::<Result<_, _>>()?;
+        let mut parsed: Vec<Hir> =
+            patterns.iter().map(|pattern| compiler.parse(pattern)).collect::<Result<_, _>>()?;
+        // Of the matches at one place grep reports the longest, and the regex engine the first.
+        parsed.sort_by_key(|pattern| std::cmp::Reverse(pattern.properties().minimum_len()));
         let filter = literals::required(&parsed);
         let any = Hir::alternation(parsed);
         let between = |start, end| Hir::concat(vec![Hir::look(start), any.clone(), Hir::look(end)]);
-        let pattern = match (whole_line, word) {
-            (true, _) => between(Look::Start, Look::End),
-            // Unicode's boundaries would fail beside invalid bytes, and are slow: see `find`.
-            (_, true) => between(Look::WordStartHalfAscii, Look::WordEndHalfAscii),
-            _ => any,
+        let (pattern, unicode) = match (whole_line, query.word) {
+            (true, _) => (between(Look::Start, Look::End), None),
+            (_, true) => (
+                between(Look::WordStartHalfAscii, Look::WordEndHalfAscii),
+                Some(between(Look::WordStartHalfUnicode, Look::WordEndHalfUnicode)),
+            ),
+            _ => (any, None),
         };
-        let lines = compile(&within_lines(&pattern, Look::EndCRLF))?;
-        let line = match pattern.properties().look_set().contains_anchor() {
-            true => compile(&within_lines(&pattern, Look::End))?,
-            false => lines.clone(),
+        let lines = compiler.compile(&pattern, Look::EndCRLF)?;
+        let anchored = pattern.properties().look_set().contains_anchor();
+        let regexes = Regexes {
+            line: if anchored { compiler.compile(&pattern, Look::End)? } else { lines.clone() },
+            unicode_line: unicode
+                .map(|pattern| compiler.compile(&pattern, Look::End))
+                .transpose()?,
+            sees_carriage_return: names_carriage_return(&pattern),
+            lines,
         };
-        Ok((matcher(Engine::Regex { lines, line }), filter))
+        Ok((Matcher::Regex(regexes), filter))
     }
 
     /// The needle, if holding it is all that a line must do to match.
     pub fn as_needle(&self) -> Option<Needle> {
-        match &self.engine {
-            Engine::Fixed(finder) => Needle::new(finder.needle()),
-            Engine::Regex { .. } => None,
+        match self {
+            Matcher::Fixed(finder) => Needle::new(finder.needle()),
+            Matcher::Regex(_) => None,
         }
     }
 
     /// The first line that matches, from the line that starts at `from`. Lines end in newlines.
     pub fn next_line(&self, text: &[u8], mut from: usize) -> Option<Range<usize>> {
         loop {
-            let at = match &self.engine {
-                Engine::Fixed(finder) => from + finder.find(&text[from..])?,
-                Engine::Regex { lines, .. } => {
-                    lines.search_half(&Input::new(text).range(from..).earliest(true))?.offset()
-                }
+            let at = match self {
+                Matcher::Fixed(finder) => from + finder.find(&text[from..])?,
+                Matcher::Regex(regexes) => regexes
+                    .lines
+                    .search_half(&Input::new(text).range(from..).earliest(true))?
+                    .offset(),
             };
             let start =
                 memchr::memrchr(b'\n', &text[from..at]).map_or(from, |newline| from + newline + 1);
             from = at + memchr::memchr(b'\n', &text[at..])? + 1;
-            if matches!(self.engine, Engine::Fixed(_)) || self.is_match(&text[start..from]) {
+            if matches!(self, Matcher::Fixed(_)) || self.is_match(&text[start..from]) {
                 return Some(start..from);
             }
         }
     }
 
     pub fn is_match(&self, line: &[u8]) -> bool {
-        match &self.engine {
-            Engine::Regex { line: regex, .. } if !self.word => regex.is_match(self.content(line)),
-            _ => self.find(self.content(line), 0).is_some(),
+        match self {
+            Matcher::Fixed(finder) => finder.find(line).is_some(),
+            Matcher::Regex(regexes) => {
+                let (regex, content) = regexes.for_line(line);
+                regex.is_match(content)
+            }
         }
     }
 
     /// The matches in a line that are not empty.
     pub fn spans<'a>(&'a self, line: &'a [u8]) -> impl Iterator<Item = Range<usize>> {
-        let (content, mut from) = (self.content(line), 0);
-        let all = std::iter::from_fn(move || {
-            let span = self.find(content, from)?;
-            from = span.end + usize::from(span.is_empty());
-            Some(span)
-        });
+        let all: Box<dyn Iterator<Item = Range<usize>>> = match self {
+            Matcher::Fixed(finder) => {
+                Box::new(finder.find_iter(line).map(|start| start..start + finder.needle().len()))
+            }
+            Matcher::Regex(regexes) => {
+                let (regex, content) = regexes.for_line(line);
+                Box::new(regex.find_iter(content).map(|found| found.range()))
+            }
+        };
         all.filter(|span| !span.is_empty())
-    }
-
-    fn content<'a>(&self, line: &'a [u8]) -> &'a [u8] {
-        let line = line.strip_suffix(b"\n").unwrap_or(line);
-        line.strip_suffix(b"\r").filter(|_| !self.sees_carriage_return).unwrap_or(line)
-    }
-
-    fn find(&self, content: &[u8], mut from: usize) -> Option<Range<usize>> {
-        let regex = match &self.engine {
-            Engine::Fixed(finder) => {
-                let start = from + finder.find(content.get(from..)?)?;
-                return Some(start..start + finder.needle().len());
-            }
-            Engine::Regex { line, .. } => line,
-        };
-        let search = |range, anchored| {
-            Some(regex.find(Input::new(content).range(range).anchored(anchored))?.range())
-        };
-        while from <= content.len() {
-            let first = search(from..content.len(), Anchored::No)?;
-            if !self.word {
-                return Some(first);
-            }
-            from = first.start + 1;
-            // The regex knows only ASCII words. If another script's letter follows a match, a
-            // shorter one from the same place may still stand.
-            let shorter = |span: &Range<usize>| {
-                (!span.is_empty()).then(|| search(span.start..span.end - 1, Anchored::Yes))?
-            };
-            let first = Some(first).filter(|first| !follows_a_word(content, first.start));
-            let mut spans = std::iter::successors(first, shorter);
-            if let Some(span) = spans.find(|span| !precedes_a_word(content, span.end)) {
-                return Some(span);
-            }
-        }
-        None
-    }
-}
-
-/// Whether a word character of any script ends at `at`, or has begun before it.
-fn follows_a_word(content: &[u8], at: usize) -> bool {
-    let is_first_byte = |&index: &usize| !(0x80..0xc0).contains(&content[index]);
-    let start = (at.saturating_sub(4)..at).rfind(is_first_byte);
-    start.is_some_and(|start| {
-        word_character(&content[start..]).is_some_and(|length| start + length >= at)
-    })
-}
-
-fn precedes_a_word(content: &[u8], at: usize) -> bool {
-    word_character(&content[at..]).is_some()
-}
-
-/// The length of the word character that `text` starts with.
-fn word_character(text: &[u8]) -> Option<usize> {
-    let letter = text[..text.len().min(4)].utf8_chunks().next()?.valid().chars().next()?;
-    regex_syntax::is_word_character(letter).then(|| letter.len_utf8())
-}
-
-fn parse(pattern: &[u8], query: &Query) -> Result<Hir, Error> {
-    let mut source = String::new();
-    for chunk in pattern.utf8_chunks() {
-        match query.regex {
-            true => source.push_str(chunk.valid()),
-            false => regex_syntax::escape_into(chunk.valid(), &mut source),
-        }
-        chunk.invalid().iter().for_each(|byte| _ = write!(source, r"(?-u:\x{byte:02x})"));
-    }
-    let mut parser = regex_syntax::ParserBuilder::new();
-    let parsed = parser.utf8(false).case_insensitive(query.ignore_case).build().parse(&source);
-    parsed.map_err(|error| Error::Refused(error.to_string()))
-}
-
-fn compile(pattern: &Hir) -> Result<Regex, Error> {
-    let config = Regex::config().utf8_empty(false).nfa_size_limit(Some(LARGEST_REGEX));
-    Regex::builder().configure(config).build_from_hir(pattern).map_err(|error| {
-        Error::Refused(match error.size_limit() {
-            Some(limit) => format!("the compiled regex exceeds the size limit of {limit} bytes"),
-            None => error.to_string(),
-        })
-    })
-}
-
-/// `pattern`, unable to match a newline, and with its anchors at a line's start and at `end`.
-fn within_lines(pattern: &Hir, end: Look) -> Hir {
-    let each =
-        |patterns: &[Hir]| patterns.iter().map(|pattern| within_lines(pattern, end)).collect();
-    match pattern.kind() {
-        HirKind::Literal(literal) if literal.0.contains(&b'\n') => Hir::fail(),
-        HirKind::Class(Class::Unicode(class)) => {
-            let mut class = class.clone();
-            class.difference(&hir::ClassUnicode::new([hir::ClassUnicodeRange::new('\n', '\n')]));
-            Hir::class(Class::Unicode(class))
-        }
-        HirKind::Class(Class::Bytes(class)) => {
-            let mut class = class.clone();
-            class.difference(&hir::ClassBytes::new([hir::ClassBytesRange::new(b'\n', b'\n')]));
-            Hir::class(Class::Bytes(class))
-        }
-        HirKind::Look(Look::Start | Look::StartCRLF) => Hir::look(Look::StartLF),
-        HirKind::Look(Look::End | Look::EndLF | Look::EndCRLF) if end == Look::EndCRLF => {
-            // `EndCRLF` alone never holds between the two bytes.
-            Hir::alternation(vec![Hir::look(Look::EndCRLF), Hir::look(Look::EndLF)])
-        }
-        HirKind::Look(Look::EndLF | Look::EndCRLF) => Hir::look(end),
-        HirKind::Repetition(repetition) => {
-            Hir::repetition(repetition.with(within_lines(&repetition.sub, end)))
-        }
-        HirKind::Capture(capture) => within_lines(&capture.sub, end),
-        HirKind::Concat(patterns) => Hir::concat(each(patterns)),
-        HirKind::Alternation(patterns) => Hir::alternation(each(patterns)),
-        HirKind::Empty | HirKind::Literal(_) | HirKind::Look(_) => pattern.clone(),
     }
 }

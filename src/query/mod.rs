@@ -11,6 +11,7 @@ mod matcher;
 mod ordered;
 mod pass;
 mod print;
+mod regex;
 mod report;
 mod selector;
 mod sources;
@@ -87,12 +88,11 @@ fn answer(store: &Reader, query: &Query, mut report: Report) -> Result<Done, Err
     while query.follow && !report.is_complete() {
         report.check()?;
         std::thread::sleep(FOLLOW_PACE);
-        let changed = store.wait_for_change(pass.version(), FOLLOW_CHECK);
-        // Even with nothing new, the next snapshot lets go of the files that have expired.
+        store.wait_for_change(pass.version(), FOLLOW_CHECK);
+        // The pass runs even if the wait timed out: the snapshot may have an append that the version
+        // does not count yet. It also lets go of the files that have expired.
         let next = Pass::new(store.snapshot(), &selector);
-        if changed || next.version() != pass.version() {
-            next.run(&next.resume_after(&pass, &mut report)?, &mut report)?;
-        }
+        next.run(&next.resume_after(&pass, &mut report)?, &mut report)?;
         pass = next;
     }
     Ok(report.finish(began.elapsed()))

@@ -10,21 +10,22 @@ use parking_lot::Mutex;
 use super::context::Neighbours;
 use super::ordered::ordered;
 use super::report::Report;
-use super::selector::{Excerpt, Selector};
+use super::selector::{Excerpt, Line, Selector};
 use crate::grammar::Needle;
 use crate::protocol::{Mode, Stats};
 use crate::store::{
     self, Block, Cursor, Filter, Grain, LineNumber, Plan, Snapshot, StreamId, View,
 };
+use crate::time::Millis;
 
-/// The text that one task reads.
+/// The memory for what one task reads: its text, and a note of each line.
 const CHUNK: u64 = 256 << 10;
 
-/// The chunks that all passes together may have in flight; each may always have one.
+/// A pass may have this many chunks in flight, divided by the passes that ran when it began.
 const CHUNKS_IN_FLIGHT: usize = 32;
 
 /// Segments that a pass selects in ahead of its reading. A selection is small.
-pub const SELECTIONS_IN_FLIGHT: usize = 16;
+const SELECTIONS_IN_FLIGHT: u64 = 8;
 
 /// Passes beyond this many at once keep no caches between chunks. They are slower, but stalled
 /// clients then cannot pile up memory.
@@ -53,8 +54,10 @@ impl Drop for Running {
 #[derive(Default)]
 pub struct Start {
     pub part: usize,
-    /// In that part, the first line wanted of each stream that is not wanted whole.
+    /// The first line wanted of each stream that is not wanted whole.
     pub lines: HashMap<StreamId, LineNumber>,
+    /// Other streams are not wanted at all.
+    pub only_listed: bool,
     /// Only the last few lines of that part are wanted, which a scan finds sooner than a climb.
     pub near_end: bool,
 }
@@ -70,6 +73,8 @@ pub struct Pass<'a> {
 struct Chunk<'a> {
     part: usize,
     blocks: Vec<Block>,
+    /// The most memory that their lines can take. An empty chunk has some too.
+    weight: u64,
     /// The text that is to be read of the whole part.
     part_bytes: u64,
     /// Cursors whose caches are warm for this part.
@@ -92,7 +97,7 @@ pub struct Found {
 impl<'a> Pass<'a> {
     pub fn new(mut snapshot: Snapshot, selector: &'a Selector) -> Pass<'a> {
         // A follower prints a line once, when it is whole.
-        snapshot.parts.retain(|part| !(selector.query.follow && part.is_unfinished()));
+        snapshot.parts.retain(|part| !(selector.query.follow && part.is_halves()));
         Pass { selector, views: snapshot.parts.iter().map(|_| OnceLock::new()).collect(), snapshot }
     }
 
@@ -102,6 +107,12 @@ impl<'a> Pass<'a> {
 
     pub fn parts(&self) -> usize {
         self.views.len()
+    }
+
+    /// A time that no line of the part is truly later than.
+    pub fn horizon(&self, part: usize) -> Millis {
+        let summary = self.snapshot.parts[part].summary();
+        summary.map_or(Millis(i64::MAX), |summary| summary.latest.min(summary.last_read))
     }
 
     /// `None` if the part has no lines.
@@ -117,13 +128,16 @@ impl<'a> Pass<'a> {
         plan: Option<Plan>,
         stats: &mut Stats,
     ) -> Result<Vec<Block>, String> {
-        if self.snapshot.parts[part].times().is_some_and(|times| !self.selector.overlaps(times)) {
+        if self.snapshot.parts[part]
+            .summary()
+            .is_some_and(|all| all.lines > 0 && !self.selector.overlaps((all.earliest, all.latest)))
+        {
             stats.skipped += 1;
             return Ok(Vec::new());
         }
         let Some(view) = self.view(part)? else { return Ok(Vec::new()) };
         let selection = self.selector.select(view, plan).map_err(|error| error.to_string())?;
-        if !self.snapshot.parts[part].is_unfinished() {
+        if !self.snapshot.parts[part].is_halves() {
             match selection.plan {
                 Plan::Climb => stats.climbed += 1,
                 Plan::Scan => stats.scanned += 1,
@@ -144,11 +158,12 @@ impl<'a> Pass<'a> {
         let mut neighbours = Neighbours::new(self);
         rayon::in_place_scope(|scope| {
             let selections =
-                (start.part..self.parts()).map(|part| move || self.chunks(part, start));
+                (start.part..self.parts()).map(|part| (1, move || self.chunks(part, start)));
             let chunks = ordered(scope, SELECTIONS_IN_FLIGHT, selections).flatten();
-            let reads =
-                chunks.map(|chunk| move || self.read(chunk, start, needle.as_ref(), keep_cursors));
-            let mut results = ordered(scope, window, reads);
+            let reads = chunks.map(|chunk| {
+                (chunk.weight, move || self.read(chunk, start, needle.as_ref(), keep_cursors))
+            });
+            let mut results = ordered(scope, window as u64 * CHUNK, reads);
             while !report.is_complete()
                 && let Some(found) = results.next()
             {
@@ -171,7 +186,9 @@ impl<'a> Pass<'a> {
             found.damage.push(damage);
             Vec::new()
         });
-        if let Ok(Some(view)) = self.view(part).map(|view| view.filter(|_| part == start.part)) {
+        if !blocks.is_empty()
+            && let Ok(Some(view)) = self.view(part)
+        {
             blocks.retain(|block| start.first_wanted(view, block) < block.end_line());
         }
         let part_bytes = blocks.iter().map(|block| u64::from(block.bytes)).sum();
@@ -179,20 +196,21 @@ impl<'a> Pass<'a> {
         let chunk = |found| Chunk {
             part,
             blocks: Vec::new(),
+            weight: CHUNK / 32,
             part_bytes,
             cursors: Arc::clone(&cursors),
             found,
         };
-        let (mut chunks, mut current, mut bytes) = (Vec::new(), chunk(found), 0);
+        let (mut chunks, mut current) = (Vec::new(), chunk(found));
         for block in blocks {
-            if bytes >= CHUNK {
+            if current.weight >= CHUNK {
                 chunks.push(std::mem::replace(
                     &mut current,
                     chunk(Found { part, ..Found::default() }),
                 ));
-                bytes = 0;
             }
-            bytes += u64::from(block.bytes);
+            current.weight +=
+                u64::from(block.bytes) + u64::from(block.lines) * size_of::<Line>() as u64;
             current.blocks.push(block);
         }
         chunks.push(current);
@@ -207,7 +225,7 @@ impl<'a> Pass<'a> {
         needle: Option<&Needle>,
         keep_cursor: bool,
     ) -> Found {
-        let Chunk { part, blocks, part_bytes, cursors, mut found } = chunk;
+        let Chunk { part, blocks, part_bytes, cursors, mut found, .. } = chunk;
         let Some(Ok(Some(view))) = (!blocks.is_empty()).then(|| self.view(part)) else {
             return found;
         };
@@ -217,8 +235,7 @@ impl<'a> Pass<'a> {
         for block in blocks.iter().filter(|block| !self.selector.is_listed(view, block)) {
             found.stats.blocks_read += 1;
             found.stats.bytes_read += u64::from(block.bytes);
-            let first =
-                if part == start.part { start.first_wanted(view, block) } else { block.first_line };
+            let first = start.first_wanted(view, block);
             let mut read = || {
                 if let Some(needle) = needle.filter(|_| first == block.first_line)
                     && let Some(count) = self.selector.count(&mut cursor, block, needle)?
@@ -275,18 +292,32 @@ impl<'a> Pass<'a> {
                 lines.extend(view.label(&block).map(|label| (label.stream, block.end_line())));
             }
         }
-        Ok(Start { part, lines, near_end: part + 1 == self.parts() })
+        Ok(Start { part, lines, only_listed: false, near_end: part + 1 == self.parts() })
     }
 }
 
 impl Start {
-    /// The first line wanted of a block of the first part.
+    /// The first line wanted of a block, which may be beyond it.
     fn first_wanted(&self, view: &View, block: &Block) -> LineNumber {
         let stream = (!self.lines.is_empty())
             .then(|| view.label(block).ok())
             .flatten()
             .map(|label| label.stream);
-        let first = stream.and_then(|stream| self.lines.get(&stream));
-        first.map_or(block.first_line, |&first| first.max(block.first_line))
+        match stream.and_then(|stream| self.lines.get(&stream)) {
+            Some(&first) => first.max(block.first_line),
+            None if self.only_listed => block.end_line(),
+            None => block.first_line,
+        }
+    }
+}
+
+/// A cursor for reading here and there, which keeps its caches while it stays in one part.
+#[derive(Default)]
+pub struct RovingCursor<'a>(Option<(usize, Cursor<'a>)>);
+
+impl<'a> RovingCursor<'a> {
+    pub fn at(&mut self, part: usize, view: &'a View) -> &mut Cursor<'a> {
+        self.0.take_if(|(held, _)| *held != part);
+        &mut self.0.get_or_insert_with(|| (part, view.cursor(4 * CHUNK))).1
     }
 }

@@ -96,11 +96,14 @@ impl<'a> Report<'a> {
                     context.print(&page, line, around, &mut self.printer)?;
                 }
             }
-            (Mode::Files, _) if listed.lock().insert(excerpt.label.name.clone()) => {
-                self.printer.name(&excerpt.label)
+            (Mode::Files, _) => {
+                let first = listed.lock().insert(excerpt.label.name.clone());
+                if first {
+                    self.printer.name(&excerpt.label);
+                }
             }
             (Mode::Histogram, _) => lines.for_each(|line| self.buckets.add(line.time)),
-            (Mode::Files | Mode::Count | Mode::Quiet, _) => {}
+            (Mode::Count | Mode::Quiet, _) => {}
         }
         Ok(())
     }

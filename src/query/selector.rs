@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use super::Error;
 use super::matcher::Matcher;
+use super::regex::Compiler;
 use super::sources::Sources;
 use crate::grammar::Needle;
 use crate::protocol::{Mode, PlanName, Query};
@@ -70,14 +71,18 @@ impl<'q> Selector<'q> {
                 "a query needs a pattern; the empty one matches every line".into(),
             ));
         }
+        if query.since.zip(query.until).is_some_and(|(since, until)| since > until) {
+            return Err(Error::Refused("--since is later than --until".into()));
+        }
         if query.and.len() + query.not.len() > MOST_CONDITIONS {
             return Err(Error::Refused(format!(
                 "--and and --not are limited to {MOST_CONDITIONS} in all"
             )));
         }
-        let (matcher, filter) = Matcher::new(&query.patterns, query, query.whole_line)?;
-        let each = |texts: &[_]| -> Result<(Vec<_>, Vec<_>), Error> {
-            texts.chunks(1).map(|text| Matcher::new(text, query, false)).collect()
+        let compiler = &mut Compiler::new(query);
+        let (matcher, filter) = Matcher::new(&query.patterns, query, query.whole_line, compiler)?;
+        let mut each = |texts: &[_]| -> Result<(Vec<_>, Vec<_>), Error> {
+            texts.chunks(1).map(|text| Matcher::new(text, query, false, compiler)).collect()
         };
         let ((and, mut filters), (not, _)) = (each(&query.and)?, each(&query.not)?);
         filters.insert(0, if query.invert { Filter::Everything } else { filter });
@@ -214,7 +219,8 @@ fn times(excerpt: &Excerpt, cursor: &mut Cursor) -> Result<Vec<Millis>, store::E
     let (mut clock, mut time) = (Clock::new(&label.zone), block.earliest);
     let times = spans(text).zip(0..).map(|(span, line)| {
         let marked = marks.next_if(|mark| mark.line == line).map(|mark| mark.time);
-        time = clock.read(&text[span.start..span.end - 1], block.latest).or(marked).unwrap_or(time);
+        time =
+            label.time_in(&text[span.start..span.end - 1], &mut clock).or(marked).unwrap_or(time);
         time
     });
     Ok(times.collect())

@@ -114,11 +114,23 @@ fn case_and_words_are_those_of_unicode() {
     stores.check(r#""patterns":["ошибка"],"ignore_case":true"#, "Ошибка\n");
     stores.check(r#""patterns":["été"],"ignore_case":true,"whole_line":true"#, "été\r\n");
     stores.check(r#""patterns":["t"],"word":true"#, "");
+    stores.check(r#""patterns":["pr|prété"],"word":true,"regex":true"#, "prété\n");
+    stores.check(r#""patterns":["é\\x0d"],"regex":true"#, "été\r\n");
     stores.check(r#""patterns":["ÉTÉ ","ÉTÉ"],"word":true"#, "ÉTÉ été\n");
     stores.check(r#""patterns":["été"],"word":true"#, "ÉTÉ été\nété\r\n");
     stores.check(r#""patterns":["\\r$"],"regex":true"#, "été\r\n");
     Stores::new(&[(0, b"caf\xe9 id\xff\n")])
         .check(r#""patterns":["id"],"word":true"#, b"caf\xe9 id\xff\n");
+}
+
+#[test]
+fn a_wildcard_crosses_invalid_bytes_and_an_empty_match_hides_no_other() {
+    let stores = Stores::new(&[(0, b"user=caf\xe9 login 1\n")]);
+    stores.check(
+        r#""patterns":["r=.*log","=[^ ]+ "],"regex":true,"only_matching":true"#,
+        b"r=caf\xe9 log\n",
+    );
+    stores.check(r#""patterns":["y*","1"],"regex":true,"only_matching":true"#, "1\n");
 }
 
 #[test]
@@ -140,7 +152,7 @@ fn times_are_those_written_or_inherited_or_of_reading() {
         (0, "2026-01-05 09:00:00 nine\n"),
         (0, "  trace\n2026-01-05T12:00:00+02:00 ten\n"),
         (0, "Dec 31 23:59:59 last year\n"),
-        (0, "  more\n"),
+        (0, "  more\n2031-03-01T00:00:00Z from a bad clock\n"),
         (1, "never timed\n"),
     ]);
     let range = |since: i64, until: i64| {
@@ -169,6 +181,9 @@ fn last_takes_the_newest_lines_of_any_source() {
     stores.check(&last(0), "");
     stores.check(&last(1), "b3\n");
     stores.check(&last(3), "a1\na2\nb3\n");
+    let archive =
+        Stores::new(&[(1, "2026-01-05 10:00:00 new\n"), (2, "2020-01-05 10:00:00 old\n")]);
+    archive.check(r#""patterns":[""],"last":1"#, "2026-01-05 10:00:00 new\n");
     stores.check(r#""patterns":["b"],"last":9"#, "b1\nb2\nb3\n");
     stores.check(r#""patterns":["a"],"last":1,"before":1,"line_number":true"#, "2-x\n3:a2\n");
     Stores::of("2026-01-05 10:00:00 a\n2026-01-05 09:00:00 b\n")
@@ -253,6 +268,12 @@ fn a_bad_query_is_told_why() {
         assert!(message.contains(cause), "{message}");
     };
     refused("{}", "needs a pattern");
+    refused(&format!(r#"{{"patterns":["{}"],"regex":true}}"#, r"\\w".repeat(501)), "500 classes");
+    refused(
+        &format!(r#"{{"patterns":["a"],"and":{:?},"regex":true}}"#, [r"\w{50}"; 9]),
+        "size limit",
+    );
+    refused(r#"{"patterns":["a"],"since":2,"until":1}"#, "later than --until");
     refused(r#"{"patterns":["a("],"regex":true}"#, "unclosed group");
     refused(r#"{"patterns":["(\\w{100}){100}"],"regex":true}"#, "size limit");
     refused(

@@ -27,23 +27,17 @@ pub struct Batch {
 
 impl Batch {
     /// Splits `text` into lines and reads their times, which is work that need not wait for the
-    /// writer. `clock` is that of the label's zone, and no line was written after `modified`.
-    pub fn new(
-        label: Label,
-        text: Vec<u8>,
-        partial: Vec<u8>,
-        clock: &mut Clock,
-        modified: Millis,
-    ) -> Batch {
+    /// writer. `clock` is that of the label's zone.
+    pub fn new(label: Label, text: Vec<u8>, partial: Vec<u8>, clock: &mut Clock) -> Batch {
         assert!(text.is_empty() || text.ends_with(b"\n"), "a batch holds whole lines");
         let mut start = 0;
         let lines = memchr::memchr_iter(b'\n', &text).map(|newline| {
             let line = &text[std::mem::replace(&mut start, newline + 1)..newline];
-            (newline + 1, clock.read(line, modified))
+            (newline + 1, label.time_in(line, clock))
         });
         Batch {
             lines: lines.collect(),
-            partial_time: clock.read(&partial, modified),
+            partial_time: label.time_in(&partial, clock),
             draft: None,
             label,
             text,

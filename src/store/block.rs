@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::LONGEST_PARSED_LINE;
 use super::wire::{Input, Malformed, Output};
-use crate::time::Millis;
+use crate::time::{Clock, Millis};
 
 /// A block ends with the line that takes its text to this size. Larger blocks compress better and
 /// have shorter lists; smaller ones are quicker to decode for one line. At most 65,536, so that a
@@ -37,13 +37,30 @@ pub struct Label {
     pub name: Arc<Path>,
     /// The time zone of times that are written without one.
     pub zone: Arc<str>,
+    /// The day on which the source was last written, in days since 1970.
+    day: i32,
 }
 
+const DAY: i64 = 24 * 60 * 60 * 1000;
+
 impl Label {
+    /// For lines of a source that was last written at `modified`.
+    pub fn new(stream: StreamId, name: Arc<Path>, zone: Arc<str>, modified: Millis) -> Label {
+        let day = modified.0.div_euclid(DAY).clamp(i32::MIN.into(), i32::MAX.into()) as i32;
+        Label { stream, name, zone, day }
+    }
+
+    /// The time written in one of its lines, by a clock of its zone. A query gets what the store
+    /// did, as the label holds all that a missing year depends on.
+    pub fn time_in(&self, line: &[u8], clock: &mut Clock) -> Option<Millis> {
+        clock.read(line, Millis(i64::from(self.day) * DAY))
+    }
+
     pub(super) fn write(&self, output: &mut Vec<u8>) {
         output.put_number(self.stream.0);
         output.put_bytes(self.name.as_os_str().as_bytes());
         output.put_bytes(self.zone.as_bytes());
+        output.put_signed(self.day.into());
     }
 
     pub(super) fn read(input: &mut Input) -> Result<Label, Malformed> {
@@ -51,6 +68,7 @@ impl Label {
             stream: StreamId(input.count()?),
             name: Path::new(OsStr::from_bytes(input.bytes()?)).into(),
             zone: str::from_utf8(input.bytes()?).map_err(|_| Malformed)?.into(),
+            day: input.signed()?.try_into().map_err(|_| Malformed)?,
         })
     }
 }

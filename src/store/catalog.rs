@@ -155,11 +155,12 @@ impl Reader {
     pub fn snapshot(&self) -> Snapshot {
         loop {
             let catalog = self.shared.catalog.lock();
-            let (slots, version) = (catalog.live.clone(), catalog.version);
+            let (sealed, slots, version) =
+                (catalog.sealed.clone(), catalog.live.clone(), catalog.version);
+            drop(catalog);
             let storage = &self.shared.storage;
             let mut parts: Vec<Part> =
-                catalog.sealed.iter().map(|file| Part::sealed(file, storage)).collect();
-            drop(catalog);
+                sealed.iter().map(|file| Part::sealed(file, storage)).collect();
             let newest = slots.len().saturating_sub(1);
             // A slot that was sealed since the catalog was copied is among the files next time.
             let all_live = slots.iter().enumerate().all(|(index, slot)| {
@@ -174,12 +175,10 @@ impl Reader {
         }
     }
 
-    /// Returns true once there are lines that the snapshot of `version` may lack, or false after
-    /// `timeout`.
-    pub fn wait_for_change(&self, version: u64, timeout: Duration) -> bool {
-        let mut catalog = self.shared.catalog.lock();
+    /// Waits until there may be lines that the snapshot of `version` lacks, or for `timeout`.
+    pub fn wait_for_change(&self, version: u64, timeout: Duration) {
         let unchanged = |catalog: &mut Catalog| catalog.version == version;
-        !self.shared.changed.wait_while_for(&mut catalog, unchanged, timeout).timed_out()
+        self.shared.changed.wait_while_for(&mut self.shared.catalog.lock(), unchanged, timeout);
     }
 
     pub fn totals(&self) -> Totals {

@@ -20,11 +20,12 @@ fn sample() -> (Live, Vec<u8>) {
     let (mut live, mut parser) = (Live::new(LayoutKind::Flat), LineParser::default());
     let (mut streams, mut record) = (Streams::default(), Record::default());
     for number in 0..24 {
-        let stream = streams.declare(Label {
-            stream: StreamId(number),
-            name: Path::new("/a").into(),
-            zone: "UTC".into(),
-        });
+        let stream = streams.declare(Label::new(
+            StreamId(number),
+            Path::new("/a").into(),
+            "UTC".into(),
+            Millis(0),
+        ));
         record.stream(stream);
         record.lines(StreamId(number), 3, false, Millis(0));
         for text in [
@@ -56,9 +57,10 @@ pub fn sample_segment() -> Vec<u8> {
 
 /// Replays `entries` in both layouts, and seals the result.
 pub fn journal(entries: &[u8]) -> bool {
-    let mut file = journal::begin(&Streams::default(), &Live::new(LayoutKind::Flat));
-    file.put_record(entries);
-    let records = Records::split(&file).expect("the checksums are sound");
+    let mut file =
+        journal::begin(SegmentNumber::FIRST, &Streams::default(), &Live::new(LayoutKind::Flat));
+    file.put_record(SegmentNumber::FIRST.0, entries);
+    let records = Records::split(SegmentNumber::FIRST, &file).expect("the checksums are sound");
     [LayoutKind::Flat, LayoutKind::Succinct].into_iter().all(|layout| {
         records
             .replay(layout)

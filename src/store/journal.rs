@@ -9,7 +9,8 @@ use std::sync::Arc;
 use super::block::{ByteOffset, Label, LineNumber, StreamId};
 use super::error::Fault;
 use super::live::{Half, Line, Live, Position, Stored, with_layout};
-use super::wire::{self, Input, Malformed, Output};
+use super::names::SegmentNumber;
+use super::wire::{self, Input, Malformed, Output, Place};
 use super::{LONGEST_LINE, LONGEST_PARSED_LINE, LayoutKind, MOST_BLOCKS};
 use crate::grammar::{Grammar, Layout, Symbol};
 use crate::time::Millis;
@@ -56,7 +57,7 @@ impl Streams {
 }
 
 /// A new journal, whose first record restates all that outlives the previous one.
-pub fn begin(streams: &Streams, live: &Live) -> Vec<u8> {
+pub fn begin(number: SegmentNumber, streams: &Streams, live: &Live) -> Vec<u8> {
     let mut record = Record::default();
     record.bytes.put_number(NEXT_STREAM);
     record.bytes.put_number(streams.next.0);
@@ -65,7 +66,7 @@ pub fn begin(streams: &Streams, live: &Live) -> Vec<u8> {
         record.bookmark(stream, live.halves.get(id));
     }
     let mut file = wire::preamble(MAGIC);
-    file.put_record(&record.bytes);
+    file.put_record(number.0, &record.bytes);
     file
 }
 
@@ -172,11 +173,12 @@ pub enum Tail {
 
 impl<'a> Records<'a> {
     /// Fails unless the first record is sound, as that was written whole or not at all.
-    pub fn split(file: &'a [u8]) -> Result<Records<'a>, Fault> {
+    pub fn split(number: SegmentNumber, file: &'a [u8]) -> Result<Records<'a>, Fault> {
         let mut input = wire::after_preamble(file, MAGIC)?;
         let mut records = Records { payloads: Vec::new(), ends: Vec::new(), tail: Tail::None };
         while !input.rest().is_empty() && records.tail != Tail::Damaged {
-            match input.record() {
+            let offset = (file.len() - input.rest().len()) as u64;
+            match input.record(Place { file: number.0, offset }) {
                 Ok(payload) if records.tail == Tail::None => {
                     records.payloads.push(payload);
                     records.ends.push((file.len() - input.rest().len()) as u64);

@@ -4,14 +4,18 @@
 use super::error::{Error, Fault};
 use super::names::{Name, SegmentNumber};
 use super::storage::Storage;
-use super::wire::{self, Output};
+use super::wire::{self, Output, Place};
 
 const MAGIC: &[u8; 8] = b"oesp-man";
 
 /// The number of the oldest segment that has not expired.
 pub fn read(storage: &(dyn Storage + 'static)) -> Result<SegmentNumber, Error> {
     let bytes = storage.on("read", Name::Manifest, |name| storage.read(name))?;
-    let parse = || Ok(SegmentNumber(wire::after_preamble(&bytes, MAGIC)?.record()?.count()?));
+    let parse = || {
+        Ok(SegmentNumber(
+            wire::after_preamble(&bytes, MAGIC)?.record(Place::AFTER_PREAMBLE)?.count()?,
+        ))
+    };
     let remedy = "remove it, and oespd makes a new one; no lines are lost";
     parse().map_err(|fault: Fault| fault.in_file(storage.path(Name::Manifest), remedy))
 }
@@ -19,6 +23,6 @@ pub fn read(storage: &(dyn Storage + 'static)) -> Result<SegmentNumber, Error> {
 pub fn write(storage: &(dyn Storage + 'static), oldest: SegmentNumber) -> Result<(), Error> {
     let (mut bytes, mut payload) = (wire::preamble(MAGIC), Vec::new());
     payload.put_number(oldest.0);
-    bytes.put_record(&payload);
+    bytes.put_record(0, &payload);
     storage.publish(Name::Manifest, &bytes)
 }

@@ -44,7 +44,7 @@ pub enum Name {
 }
 
 /// Ends the name of a file that is still being written.
-pub const UNFINISHED: &str = ".tmp";
+pub const TEMPORARY: &str = ".tmp";
 
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {

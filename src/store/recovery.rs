@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::catalog::{Catalog, Reader, SealedFile, Shared, Slot};
 use super::error::{Error, Fault};
 use super::journal::{Records, Streams, Tail};
-use super::names::{Name, SegmentNumber, Span, UNFINISHED};
+use super::names::{Name, SegmentNumber, Span, TEMPORARY};
 use super::storage::Storage;
 use super::wire::Malformed;
 use super::{Options, manifest};
@@ -41,7 +41,7 @@ pub fn find(storage: &(dyn Storage + 'static), options: Options) -> Result<Found
             Some(Name::Segment(span)) => spans.push(span),
             Some(Name::Lost(span)) => lost.push(span),
             None => leftovers
-                .extend(file.strip_suffix(UNFINISHED).and_then(Name::parse).map(|_| file.clone())),
+                .extend(file.strip_suffix(TEMPORARY).and_then(Name::parse).map(|_| file.clone())),
         }
     }
     // A marker only ever stands in for files. If one of them is back, it must not look replaced.
@@ -60,9 +60,13 @@ pub fn find(storage: &(dyn Storage + 'static), options: Options) -> Result<Found
     let mut catalog = Catalog { options, sealed: Vec::new(), live: Vec::new(), version: 0 };
     let mut next = oldest;
     for span in spans {
-        if span.first < next {
+        if span.last < next {
             // It expired, or a merged file has replaced it.
-            leftovers.push(Name::Segment(span).to_string());
+            leftovers.extend([Name::Segment(span), Name::Lost(span)].map(|name| name.to_string()));
+        } else if span.first < next && next > oldest {
+            let remedy = "these files are of two different stores, so restore one of them whole";
+            let overlap = Fault::Damaged("it has some segments of the file before it");
+            return Err(overlap.in_file(storage.path(Name::Segment(span)), remedy));
         } else {
             catalog.sealed.extend(gap(next, span.first));
             catalog.sealed.push(SealedFile::new(span));
@@ -106,8 +110,8 @@ impl Found {
     ) -> Result<(), Error> {
         let name = Name::Journal(number);
         let file = storage.on("read", name, |name| storage.read(name))?;
-        let records =
-            Records::split(&file).map_err(|fault| unusable_journal(fault, storage, name))?;
+        let records = Records::split(number, &file)
+            .map_err(|fault| unusable_journal(fault, storage, name))?;
         let replayed = records.replay(self.catalog.options.layout);
         let (live, streams) =
             replayed.map_err(|malformed| unusable_journal(malformed.into(), storage, name))?;
@@ -166,6 +170,9 @@ pub fn read_only(storage: Arc<dyn Storage>) -> Result<(Reader, Vec<Error>), Erro
 }
 
 pub fn verify(shared: &Shared) -> (usize, Vec<Error>) {
+    // Each holds a whole journal in memory.
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _turn = ONE_AT_A_TIME.lock();
     let storage = &*shared.storage;
     let catalog = shared.catalog.lock();
     let (sealed, slots) = (catalog.sealed.clone(), catalog.live.clone());
@@ -188,8 +195,8 @@ pub fn verify(shared: &Shared) -> (usize, Vec<Error>) {
         let checked = storage.on("read", name, |name| storage.read(name)).and_then(|file| {
             // A checkpoint may be under way beyond what is durable.
             let file = &file[..file.len().min(durable as usize)];
-            let records =
-                Records::split(file).map_err(|fault| unusable_journal(fault, storage, name))?;
+            let records = Records::split(slot.number, file)
+                .map_err(|fault| unusable_journal(fault, storage, name))?;
             if records.sound_length() == durable {
                 Ok(())
             } else {

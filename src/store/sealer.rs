@@ -143,7 +143,10 @@ impl Sealer {
             merged.push(file.span);
         }
         let [first, .., last] = merged[..] else { return Ok(false) };
-        let (file, _) = self.publish(&live, Span { first: first.first, last: last.last })?;
+        let span = Span { first: first.first, last: last.last };
+        // A file that did appear must not stay outside the catalog.
+        let (file, _) =
+            self.publish(&live, span).inspect_err(|_| self.obsolete.push(Name::Segment(span)))?;
         let mut catalog = self.shared.catalog.lock();
         let start = catalog.sealed.partition_point(|file| file.span.first < first.first);
         catalog.sealed.splice(start..start + merged.len(), [file]);

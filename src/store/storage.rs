@@ -6,7 +6,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use super::error::Error;
-use super::names::{Name, UNFINISHED};
+use super::names::{Name, TEMPORARY};
 
 /// A whole file, mapped or in memory.
 pub type Bytes = Box<dyn AsRef<[u8]> + Send + Sync>;
@@ -69,12 +69,12 @@ impl dyn Storage {
     /// Makes a file appear whole and durable, or not at all. After an error it may be either.
     pub fn publish(&self, name: Name, bytes: &[u8]) -> Result<(), Error> {
         self.on("write", name, |name| {
-            let unfinished = format!("{name}{UNFINISHED}");
+            let temporary = format!("{name}{TEMPORARY}");
             let written =
-                self.write(&unfinished, 0, &[bytes]).and_then(|()| self.rename(&unfinished, name));
+                self.write(&temporary, 0, &[bytes]).and_then(|()| self.rename(&temporary, name));
             if written.is_err() {
                 // Frees the space now. If this fails too, the next start does it.
-                _ = self.remove(&unfinished);
+                _ = self.remove(&temporary);
             }
             written.and_then(|()| self.sync_directory())
         })

@@ -12,14 +12,14 @@ use super::error::{Error, Fault};
 use super::filter::{Filter, Plan};
 use super::live::{Half, Live};
 use super::names::{Name, SegmentNumber, Span};
-use super::segment::{Search, Segment};
+use super::segment::{Search, Segment, Summary};
 use super::storage::Storage;
 use super::wire::Malformed;
-use crate::time::Millis;
 
 /// A segment of a snapshot, not opened yet.
 pub struct Part {
     span: Span,
+    summary: Option<Summary>,
     state: State,
 }
 
@@ -30,14 +30,22 @@ enum State {
 
 impl Part {
     pub(super) fn sealed(file: &Arc<SealedFile>, storage: &Arc<dyn Storage>) -> Part {
-        Part { span: file.span, state: State::Closed(file.clone(), storage.clone()) }
+        Part {
+            span: file.span,
+            summary: file.known().map(|(_, summary)| summary),
+            state: State::Closed(file.clone(), storage.clone()),
+        }
     }
 
     pub(super) fn live(slot: &Arc<Slot>, live: &Live, storage: &Arc<dyn Storage>) -> Part {
         let listing = Listing { labels: live.labels().clone(), blocks: live.blocks().clone() };
         let source = Source::Live(slot.clone(), Arc::new(listing));
         let path = storage.path(Name::Segment(slot.number.into()));
-        Part { span: slot.number.into(), state: State::Open(View { source, path }) }
+        Part {
+            span: slot.number.into(),
+            summary: Some(live.summary()),
+            state: State::Open(View { source, path }),
+        }
     }
 
     pub(super) fn halves(number: SegmentNumber, live: &Live) -> Part {
@@ -57,7 +65,11 @@ impl Part {
         let labels = Arc::new(halves.iter().map(|half| half.label.clone()).collect());
         let listing = Listing { labels, blocks: Arc::new(blocks.collect()) };
         let source = Source::Halves(halves, Arc::new(listing));
-        Part { span: number.into(), state: State::Open(View { source, path: PathBuf::new() }) }
+        Part {
+            span: number.into(),
+            summary: None,
+            state: State::Open(View { source, path: PathBuf::new() }),
+        }
     }
 
     /// The numbers of its first and last segments, which differ if it is a merge.
@@ -66,14 +78,13 @@ impl Part {
     }
 
     /// Whether it holds the lines that have not ended yet.
-    pub fn is_unfinished(&self) -> bool {
+    pub fn is_halves(&self) -> bool {
         matches!(self.state, State::Open(View { source: Source::Halves(..), .. }))
     }
 
-    /// The range of its lines' times, if that is known without opening it.
-    pub fn times(&self) -> Option<(Millis, Millis)> {
-        let State::Closed(file, _) = &self.state else { return None };
-        file.known().map(|(_, summary)| (summary.earliest, summary.latest))
+    /// What is known of it without opening it.
+    pub fn summary(&self) -> Option<Summary> {
+        self.summary
     }
 
     /// `None` if it has no lines.
@@ -191,6 +202,17 @@ impl View {
                 let label = segment.directory().and_then(|directory| directory.label(block.label));
                 label.map_err(|error| self.damaged(error))
             }
+        }
+    }
+
+    /// The streams that it has lines of, some perhaps more than once.
+    pub fn streams(&self) -> Result<Vec<StreamId>, Error> {
+        match self.source.listing() {
+            Ok(listing) => Ok(listing.labels.iter().map(|label| label.stream).collect()),
+            Err(segment) => segment
+                .directory()
+                .and_then(|directory| directory.streams())
+                .map_err(|error| self.damaged(error)),
         }
     }
 

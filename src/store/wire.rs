@@ -32,9 +32,24 @@ pub fn after_preamble<'a>(file: &'a [u8], magic: &[u8; 8]) -> Result<Input<'a>, 
     }
 }
 
-/// Guards a record's length, so that records can be told from zeros and noise at any offset.
-fn header_check(length: u32, checksum: u32) -> u32 {
-    length.wrapping_mul(0x9e37_79b1) ^ checksum ^ u32::from_le_bytes(*b"oesp")
+/// Where a record belongs. Old blocks that a crash exposes may hold a record from another place,
+/// which must not pass for one of this.
+#[derive(Clone, Copy)]
+pub struct Place {
+    /// The number of a journal, or 0 for a file that is written at once.
+    pub file: u64,
+    pub offset: u64,
+}
+
+impl Place {
+    pub const AFTER_PREAMBLE: Place = Place { file: 0, offset: 16 };
+
+    /// Guards a record's length, so that records can be told from zeros and noise at any offset.
+    fn check(self, length: u32, checksum: u32) -> u32 {
+        let place = self.file.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ self.offset;
+        let mixed = (place ^ u64::from(length) << 32).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        (mixed >> 32) as u32 ^ checksum
+    }
 }
 
 pub trait Output {
@@ -43,8 +58,8 @@ pub trait Output {
     fn put_signed(&mut self, number: i64);
     /// The length, then the bytes.
     fn put_bytes(&mut self, bytes: &[u8]);
-    /// The length, checksums, then the bytes.
-    fn put_record(&mut self, payload: &[u8]);
+    /// The length, checksums, then the bytes; `self` is the whole of this `file` so far.
+    fn put_record(&mut self, file: u64, payload: &[u8]);
 }
 
 impl Output for Vec<u8> {
@@ -66,16 +81,16 @@ impl Output for Vec<u8> {
         self.extend_from_slice(bytes);
     }
 
-    fn put_record(&mut self, payload: &[u8]) {
-        self.extend(record_header(payload));
+    fn put_record(&mut self, file: u64, payload: &[u8]) {
+        self.extend(record_header(Place { file, offset: self.len() as u64 }, payload));
         self.extend_from_slice(payload);
     }
 }
 
-pub fn record_header(payload: &[u8]) -> Vec<u8> {
+pub fn record_header(place: Place, payload: &[u8]) -> Vec<u8> {
     let length = u32::try_from(payload.len()).expect("a record is far smaller than 4 GiB");
     let checksum = crc32fast::hash(payload);
-    [length, checksum, header_check(length, checksum)].map(u32::to_le_bytes).concat()
+    [length, checksum, place.check(length, checksum)].map(u32::to_le_bytes).concat()
 }
 
 /// Reads what [`Output`] wrote.
@@ -135,11 +150,11 @@ impl<'a> Input<'a> {
 
     /// The next record's payload. After an error the input has moved past all that is sure to be
     /// no other record: the whole of this one if its header is sound, else one byte.
-    pub fn record(&mut self) -> Result<Input<'a>, Malformed> {
+    pub fn record(&mut self, place: Place) -> Result<Input<'a>, Malformed> {
         let mut after = *self;
         self.0.split_off_first();
         let (length, checksum) = (after.word()?, after.word()?);
-        if after.word()? != header_check(length, checksum) {
+        if after.word()? != place.check(length, checksum) {
             return Err(Malformed);
         }
         let payload = after.take(after.0.len().min(length as usize))?;

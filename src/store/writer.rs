@@ -231,8 +231,10 @@ impl Writer {
 
     /// Overwrites whatever a failed attempt left, since a failed sync may have dropped its pages.
     fn write_record(&self, payload: &[u8]) -> Result<(), Error> {
-        let (storage, header) = (&*self.reader.shared.storage, wire::record_header(payload));
-        let durable = self.slot.journal_bytes.load(Relaxed);
+        let (storage, durable) =
+            (&*self.reader.shared.storage, self.slot.journal_bytes.load(Relaxed));
+        let header =
+            wire::record_header(wire::Place { file: self.slot.number.0, offset: durable }, payload);
         let name = Name::Journal(self.slot.number);
         storage.on("write", name, |name| storage.write(name, durable, &[&header, payload]))?;
         self.slot.journal_bytes.store(durable + (header.len() + payload.len()) as u64, Relaxed);
@@ -265,7 +267,7 @@ impl Writer {
         self.freezing || at_a_limit || journal >= LONGEST_JOURNAL
     }
 
-    /// Whether the live segment or its journal holds anything that sealing would tidy away.
+    /// Whether a freeze would have nothing to do.
     pub fn is_empty(&self) -> bool {
         !self.freezing && self.live(|live| live.summary().lines == 0)
     }
@@ -298,7 +300,7 @@ fn begin(
     streams: &Streams,
     live: Live,
 ) -> Result<Arc<Slot>, Error> {
-    let file = journal::begin(streams, &live);
+    let file = journal::begin(number, streams, &live);
     storage.publish(Name::Journal(number), &file)?;
     Ok(Slot::new(number, live, file.len() as u64))
 }

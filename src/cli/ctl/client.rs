@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use super::terminal::Terminal;
 use crate::config::defaults;
-use crate::daemon::{Failure, read_store};
+use crate::daemon::{Failure, NEEDS_A_DAEMON, read_store};
 use crate::protocol::{Done, Reply, Request};
 use crate::query::Output;
 use crate::store::Reader;
@@ -39,7 +39,7 @@ impl Target {
             Target::Daemon(Some(socket)) => connect(std::slice::from_ref(socket))?,
             Target::Daemon(None) => connect(&defaults::socket_candidates())?,
             Target::Store(_) => {
-                return Err("this command needs a running oespd; --data-dir only reads".into());
+                return Err(NEEDS_A_DAEMON.into());
             }
         };
         // If the daemon refuses the request before its end, its reply says more than this error.

@@ -1,7 +1,5 @@
 //! Drawing `--histogram`.
 
-use std::time::Duration;
-
 use jiff::tz::TimeZone;
 
 use crate::protocol::Histogram;
@@ -25,7 +23,8 @@ pub fn bars(histogram: &Histogram, columns: usize, color: bool) -> String {
     };
     let format = match histogram.bucket_seconds {
         ..60 => "%Y-%m-%d %H:%M:%S",
-        _ => "%Y-%m-%d %H:%M",
+        60..86_400 => "%Y-%m-%d %H:%M",
+        86_400.. => "%Y-%m-%d",
     };
     let (zone, digits) = (TimeZone::system(), most.to_string().len());
     let (on, off) = if color { ("\x1b[36m", "\x1b[m") } else { ("", "") };
@@ -40,6 +39,8 @@ pub fn bars(histogram: &Histogram, columns: usize, color: bool) -> String {
         text.push('\n');
     }
     let total: u64 = histogram.buckets.iter().map(|bucket| bucket.count).sum();
-    let width = humantime::format_duration(Duration::from_secs(histogram.bucket_seconds));
-    text + &format!("{total} in all, {width} to a row\n")
+    let seconds = histogram.bucket_seconds;
+    let units = [(86_400, "d"), (3600, "h"), (60, "min")];
+    let (unit, name) = units.into_iter().find(|&(unit, _)| seconds >= unit).unwrap_or((1, "s"));
+    text + &format!("{total} in all, {} {name} to a row\n", seconds / unit)
 }

@@ -108,14 +108,11 @@ fn progress_bar(size: Option<u64>) -> ProgressBar {
 }
 
 fn describe(done: &Done) -> String {
-    match (done.lines.unwrap_or(0), done.skipped_bytes.unwrap_or(0)) {
-        (0, 1..) => "imported before; nothing added".into(),
-        (1, 0) => "1 line added".into(),
-        (lines, 0) => format!("{} lines added", HumanCount(lines)),
-        (lines, skipped) => format!(
-            "{} lines added after {} imported before",
-            HumanCount(lines),
-            HumanBytes(skipped)
-        ),
+    let lines = done.lines.unwrap_or(0);
+    let added = format!("{} line{} added", HumanCount(lines), if lines == 1 { "" } else { "s" });
+    match done.skipped_bytes.unwrap_or(0) {
+        0 => added,
+        _ if lines == 0 => "imported before; nothing added".into(),
+        skipped => format!("{added} after {} imported before", HumanBytes(skipped)),
     }
 }

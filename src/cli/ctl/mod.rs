@@ -5,6 +5,7 @@ mod histogram;
 mod import;
 mod prometheus;
 mod query;
+mod sources;
 mod status;
 mod terminal;
 
@@ -100,7 +101,7 @@ fn run(
         Command::Index(command) => return command.run(),
         Command::Manual { directory } => return manual::write(&directory),
         Command::Cat { source } => {
-            Request::Cat { sources: query::sources(source), escape: terminal.is_screen() }
+            Request::Cat { sources: sources::resolve(source), escape: terminal.is_screen() }
         }
         Command::Sync => Request::Sync {},
         Command::Seal => Request::Seal {},
@@ -108,6 +109,12 @@ fn run(
         Command::Verify => Request::Verify {},
     };
     let done = target.ask(&request, terminal)?;
+    if let Request::Cat { sources, .. } = &request
+        && done.lines == Some(0)
+        && terminal.is_screen()
+    {
+        sources::hint(sources, &target, terminal);
+    }
     done.warnings.iter().for_each(|warning| terminal::complain(warning));
     if let Some(files) = done.files.filter(|_| !terminal.saw_damage()) {
         terminal.print(&format!("all {files} files are sound\n"))?;

@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{ArgAction, Args, CommandFactory, ValueEnum};
@@ -10,8 +9,8 @@ use indicatif::HumanBytes;
 use jiff::ZonedDateTime;
 
 use super::client::Target;
-use super::histogram;
 use super::terminal::{Terminal, complain};
+use super::{histogram, sources};
 use crate::daemon::Failure;
 use crate::protocol::{Mode, PlanName, Query, Request, Stats, Text};
 use crate::time::{self, Millis};
@@ -202,23 +201,6 @@ pub fn join_color_value(mut arguments: Vec<OsString>) -> Vec<OsString> {
     arguments
 }
 
-/// Globs as the daemon needs them, which does not know this process's directory.
-pub fn sources(globs: Vec<OsString>) -> Vec<Text> {
-    let resolved = globs.into_iter().map(|glob| {
-        let (mut rest, mut base) = (Path::new(&glob), None);
-        while let Some(step) = ["..", "."].into_iter().find(|step| rest.starts_with(step)) {
-            let base = base.get_or_insert_with(|| std::env::current_dir().unwrap_or_default());
-            _ = step == ".." && base.pop();
-            rest = rest.strip_prefix(step).unwrap_or(rest);
-        }
-        base.map(|base| {
-            base.components().chain(rest.components()).collect::<std::path::PathBuf>().into()
-        })
-        .unwrap_or(glob)
-    });
-    resolved.map(Text::from).collect()
-}
-
 impl Arguments {
     pub fn run(self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
         let asked_for_help = self.output.no_filename;
@@ -244,10 +226,11 @@ impl Arguments {
         if let Some(stats) = done.stats {
             _ = io::stderr().write_all(describe(&stats, lines).as_bytes());
         }
-        let hint =
-            lines == 0 && !query.regex && query.mode != Mode::Quiet && io::stderr().is_terminal();
-        if hint && query.patterns.iter().any(looks_like_a_regex) {
-            complain("no line has that exact text; to search for a regular expression, add -E");
+        if lines == 0 && query.mode != Mode::Quiet && io::stderr().is_terminal() {
+            sources::hint(&query.sources, target, terminal);
+            if !query.regex && query.patterns.iter().any(looks_like_a_regex) {
+                complain("no line has that exact text; to search for a regular expression, add -E");
+            }
         }
         Ok(if query.mode == Mode::Quiet && lines > 0 {
             ExitCode::SUCCESS
@@ -278,7 +261,7 @@ impl Arguments {
             invert: matching.invert_match,
             and: texts(matching.and),
             not: texts(matching.not),
-            sources: sources(scope.source),
+            sources: sources::resolve(scope.source),
             since: scope.since,
             until: scope.until,
             last: scope.last,

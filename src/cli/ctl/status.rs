@@ -82,12 +82,11 @@ fn sources(status: &Status) -> String {
     });
     let rows: Vec<[String; 4]> =
         [["SOURCE", "STATE", "OFFSET", "LAG"].map(String::from)].into_iter().chain(rows).collect();
-    let widest = rows.iter().map(|[path, ..]| path.width()).max().unwrap_or(0);
+    let widest = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
+    let [paths, states, offsets, lags] = std::array::from_fn(widest);
     let rows = rows.iter().map(|[path, state, offset, lag]| {
-        format!(
-            "{path}{}  {state:10}  {offset:>11}  {lag:>11}\n",
-            " ".repeat(widest - path.width())
-        )
+        let padding = " ".repeat(paths - path.width());
+        format!("{path}{padding}  {state:states$}  {offset:>offsets$}  {lag:>lags$}\n")
     });
     "\n".to_owned() + &rows.collect::<String>()
 }

@@ -3,9 +3,12 @@
 //! Each import keeps a hash of its text so far, and of its prefixes up to fixed lengths, the rungs.
 //! A new text is compared a rung at a time, so only the bytes since the last rung are held.
 
+use std::path::Path;
+use std::sync::Arc;
+
 use xxhash_rust::xxh3::Xxh3Default;
 
-use crate::store::StreamId;
+use crate::store::{Label, StreamId};
 
 /// The first rung is low, so that most new texts are known to be new at once.
 const FIRST_RUNG: u64 = 4 << 10;
@@ -13,17 +16,23 @@ const FIRST_RUNG: u64 = 4 << 10;
 /// The others are this far apart: an import's bookmark takes 8 bytes for each.
 const RUNG: u64 = 1 << 20;
 
+/// Less than this may be a header that unrelated files share.
+const TELLING: u64 = 1024;
+
 /// The length of the prefix that rung `number` is the hash of.
 fn rung_length(number: usize) -> u64 {
     FIRST_RUNG.max(number as u64 * RUNG)
 }
 
 /// What the store holds of one import.
+#[derive(Clone)]
 pub struct Imported {
-    pub stream: StreamId,
-    length: u64,
-    hash: u64,
-    rungs: Vec<u64>,
+    pub label: Label,
+    /// The end of its text, if that is still a half line.
+    pub half: Vec<u8>,
+    pub(super) length: u64,
+    pub(super) hash: u64,
+    pub(super) rungs: Vec<u64>,
 }
 
 impl Imported {
@@ -35,10 +44,11 @@ impl Imported {
             .collect()
     }
 
-    pub fn decode(stream: StreamId, bookmark: &[u8]) -> Option<Imported> {
+    pub fn decode(label: Label, half: Vec<u8>, bookmark: &[u8]) -> Option<Imported> {
         let mut words = bookmark.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word));
         Some(Imported {
-            stream,
+            label,
+            half,
             length: words.next()?,
             hash: words.next()?,
             rungs: words.collect(),
@@ -73,9 +83,10 @@ impl Digest {
         self.length += text.len() as u64;
     }
 
-    pub fn record(&self, stream: StreamId) -> Imported {
+    pub fn record(&self, label: Label, half: Vec<u8>) -> Imported {
         Imported {
-            stream,
+            label,
+            half,
             length: self.length,
             hash: self.hasher.digest(),
             rungs: self.rungs.clone(),
@@ -84,32 +95,47 @@ impl Digest {
 }
 
 pub struct Comparison {
+    name: Arc<Path>,
     /// Of the text up to the last rung at which some earlier import agreed with it.
     agreed: Digest,
     /// The indexes of those imports.
     candidates: Vec<usize>,
     /// The text after that rung.
     held: Vec<u8>,
-    /// The longest earlier import that the text begins with, whole.
-    resumed: Option<(StreamId, Digest)>,
+    /// The index of the longest earlier import that the text begins with, whole.
+    resumed: Option<(usize, Digest)>,
 }
 
 /// The text is that of `resumed`, then that of `shared` up to an offset, then `rest`.
 pub struct Verdict {
-    pub resumed: Option<(StreamId, Digest)>,
+    pub resumed: Option<(usize, Digest)>,
     pub shared: Option<(StreamId, u64)>,
     pub rest: Vec<u8>,
 }
 
 impl Comparison {
-    pub fn new(known: &[Imported]) -> Comparison {
+    pub fn new(known: &[Imported], name: Arc<Path>) -> Comparison {
         let candidates = (0..known.len()).collect();
-        Comparison { agreed: Digest::default(), candidates, held: Vec::new(), resumed: None }
+        Comparison { name, agreed: Digest::default(), candidates, held: Vec::new(), resumed: None }
     }
 
     /// Whether all of the text so far could be in the store.
     pub fn may_repeat(&self) -> bool {
         !self.candidates.is_empty()
+    }
+
+    /// Of the text so far.
+    pub fn length(&self) -> u64 {
+        self.agreed.length + self.held.len() as u64
+    }
+
+    /// The text that no rung has confirmed; and the longer imports that agree up to it, each with
+    /// the offset at which to compare the rest.
+    pub fn unconfirmed(&self, known: &[Imported]) -> (&[u8], Vec<(StreamId, u64)>) {
+        let candidates = self.candidates.iter().map(|&index| &known[index]);
+        let longer =
+            candidates.filter(|imported| self.agreed.length > 0 && imported.length > self.length());
+        (&self.held, longer.map(|imported| (imported.label.stream, self.agreed.length)).collect())
     }
 
     /// Takes more text. Returns false once some of it is sure to be new.
@@ -133,14 +159,18 @@ impl Comparison {
 
     /// Looks for candidates that end within the held text, and agree with it to their end.
     fn note_ends(&mut self, known: &[Imported]) {
-        for imported in self.candidates.iter().map(|&index| &known[index]) {
+        for &index in &self.candidates {
+            let imported = &known[index];
             let more = imported.length.checked_sub(self.agreed.length);
             let Some(text) = more.and_then(|more| self.held.get(..more as usize)) else { continue };
             let mut digest = self.agreed.clone();
             digest.push(text);
             let longer = self.resumed.as_ref().is_none_or(|(_, best)| digest.length > best.length);
-            if longer && digest.hasher.digest() == imported.hash {
-                self.resumed = Some((imported.stream, digest));
+            let telling = digest.length >= TELLING
+                || digest.length == self.length()
+                || imported.label.name == self.name;
+            if longer && telling && digest.hasher.digest() == imported.hash {
+                self.resumed = Some((index, digest));
             }
         }
     }
@@ -151,7 +181,7 @@ impl Comparison {
             (self.resumed.as_ref().map_or(0, |(_, digest)| digest.length), self.agreed.length);
         self.held.drain(..stored.saturating_sub(agreed) as usize);
         // The newest witness is the least likely to have expired.
-        let witness = self.candidates.iter().map(|&index| known[index].stream).max();
+        let witness = self.candidates.iter().map(|&index| known[index].label.stream).max();
         let shared = witness.filter(|_| stored < agreed).map(|stream| (stream, agreed));
         Verdict { resumed: self.resumed, shared, rest: self.held }
     }

@@ -14,8 +14,10 @@ use crate::store::view::Grain;
 /// Steps of a climb that take as long as scanning this line and comparing it.
 const STEPS_PER_LINE: u64 = 6;
 
-/// A climb holds up the writer, so it gives way to a scan after some ten milliseconds.
+/// A search holds up the writer, so its climbs give way to a scan after some ten milliseconds in
+/// all, or ten times that if a climb was asked for.
 const MOST_STEPS: u64 = 400_000;
+const MOST_FORCED_STEPS: u64 = 10 * MOST_STEPS;
 
 /// From roots to the lines that they stand for. Lines are counted in order of arrival.
 #[derive(Default)]
@@ -73,8 +75,11 @@ impl<L: Layout> Narrow for Search<'_, L> {
 
     fn narrow(&mut self, evidence: &Evidence, lines: &mut FixedBitSet) -> Result<bool, Infallible> {
         let mut budget = Budget::new(match self.plan {
-            Some(_) => u64::MAX,
-            None => MOST_STEPS.min(1000 + lines.count_ones(..) as u64 * STEPS_PER_LINE),
+            Some(_) => MOST_FORCED_STEPS.saturating_sub(self.steps),
+            None => {
+                let worthwhile = 1000 + lines.count_ones(..) as u64 * STEPS_PER_LINE;
+                MOST_STEPS.saturating_sub(self.steps).min(worthwhile)
+            }
         });
         let symbols = self.climb(evidence, &mut budget);
         self.steps += budget.spent();

@@ -111,6 +111,13 @@ impl<'a> Directory<'a> {
         Label::read(&mut self.name(label)?)
     }
 
+    /// The stream of each label.
+    pub fn streams(&self) -> Result<Vec<StreamId>, Malformed> {
+        (0..self.name_ends.len() as u32)
+            .map(|label| self.name(label)?.count().map(StreamId))
+            .collect()
+    }
+
     /// The block that has this line of this stream.
     pub fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Malformed> {
         let [label, first_line, ..] = &self.fields;

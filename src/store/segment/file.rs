@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crate::store::error::Fault;
 use crate::store::names::Span;
 use crate::store::storage::Bytes;
-use crate::store::wire::{self, Input, Malformed, Output};
+use crate::store::wire::{self, Input, Malformed, Output, Place};
 use crate::time::Millis;
 
 const MAGIC: &[u8; 8] = b"oesp-seg";
@@ -16,7 +16,7 @@ const PAGE: usize = 4096;
 
 /// The sections, in the file's order.
 #[derive(Clone, Copy)]
-pub enum Part {
+pub enum SectionId {
     Directory,
     Rules,
     Model,
@@ -27,7 +27,7 @@ pub enum Part {
     Data,
 }
 
-pub const PARTS: usize = Part::Data as usize + 1;
+pub const SECTIONS: usize = SectionId::Data as usize + 1;
 
 /// What is known of a segment without reading its sections.
 #[derive(Clone, Copy, Debug)]
@@ -54,7 +54,7 @@ impl Summary {
     };
 }
 
-pub fn assemble(span: Span, summary: Summary, sections: [Vec<u8>; PARTS]) -> Vec<u8> {
+pub fn assemble(span: Span, summary: Summary, sections: [Vec<u8>; SECTIONS]) -> Vec<u8> {
     let mut header = Vec::new();
     for number in [span.first.0, span.last.0, summary.lines, summary.bytes] {
         header.put_number(number);
@@ -65,7 +65,7 @@ pub fn assemble(span: Span, summary: Summary, sections: [Vec<u8>; PARTS]) -> Vec
     sections.iter().for_each(|section| header.put_number(section.len() as u64));
 
     let mut file = wire::preamble(MAGIC);
-    file.put_record(&header);
+    file.put_record(0, &header);
     let start = file.len();
     sections.into_iter().for_each(|section| file.extend(section));
     let checksums: Vec<u32> = file[start..].chunks(PAGE).map(crc32fast::hash).collect();
@@ -79,7 +79,7 @@ pub struct File {
     /// Where the sections lie in `bytes`. The page checksums follow them.
     body: Range<usize>,
     /// Each section's end in the body.
-    ends: [usize; PARTS],
+    ends: [usize; SECTIONS],
     /// A bit for each page that has been found sound.
     checked: Vec<AtomicU64>,
 }
@@ -88,7 +88,7 @@ impl File {
     /// Opens the file that should hold the segments `span`.
     pub fn open(bytes: Bytes, span: Span) -> Result<File, Fault> {
         let mut input = wire::after_preamble((*bytes).as_ref(), MAGIC)?;
-        let mut header = input.record()?;
+        let mut header = input.record(Place::AFTER_PREAMBLE)?;
         if [header.number::<u64>()?, header.number()?] != [span.first.0, span.last.0] {
             return Err(Fault::Damaged("it holds another segment than its name says"));
         }
@@ -96,7 +96,7 @@ impl File {
         let mut time = || header.signed().map(Millis);
         let (first_read, last_read, earliest, latest) = (time()?, time()?, time()?, time()?);
         let summary = Summary { lines, bytes: text, first_read, last_read, earliest, latest };
-        let (mut ends, mut size) = ([0; PARTS], 0);
+        let (mut ends, mut size) = ([0; SECTIONS], 0);
         for end in &mut ends {
             size += header.number::<u32>()? as usize;
             *end = size;
@@ -110,29 +110,29 @@ impl File {
         Ok(File { bytes, summary, body: start..start + size, ends, checked })
     }
 
-    pub fn section(&self, part: Part) -> Section<'_> {
+    pub fn section(&self, id: SectionId) -> Section<'_> {
         let (body, checksums) = (*self.bytes).as_ref()[self.body.start..].split_at(self.body.len());
-        let start = (part as usize).checked_sub(1).map_or(0, |previous| self.ends[previous]);
+        let start = (id as usize).checked_sub(1).map_or(0, |previous| self.ends[previous]);
         // Blocks are small beside the work of decoding them, so they are checked at every read,
         // which also catches a page that decayed on disk after its first check.
-        let checked = (!matches!(part, Part::Data)).then_some(&self.checked[..]);
+        let checked = (!matches!(id, SectionId::Data)).then_some(&self.checked[..]);
         Section {
             body,
             checksums: checksums.as_chunks().0,
             checked,
             start,
-            end: self.ends[part as usize],
+            end: self.ends[id as usize],
         }
     }
 
     /// A whole section, checked.
-    pub fn input(&self, part: Part) -> Result<Input<'_>, Malformed> {
-        let section = self.section(part);
+    pub fn input(&self, id: SectionId) -> Result<Input<'_>, Malformed> {
+        let section = self.section(id);
         section.get(0..section.end - section.start).map(Input::new)
     }
 
     pub fn check_every_page(&self) -> Result<(), Malformed> {
-        Section { start: 0, ..self.section(Part::Data) }.get(0..self.body.len()).map(drop)
+        Section { start: 0, ..self.section(SectionId::Data) }.get(0..self.body.len()).map(drop)
     }
 }
 

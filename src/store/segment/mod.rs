@@ -31,7 +31,7 @@ pub use write::seal;
 pub use {file::assemble, write::sections};
 
 use self::directory::Directory;
-use self::file::{File, Part};
+use self::file::{File, SectionId};
 use self::table::Table;
 use super::error::Fault;
 use super::names::Span;
@@ -54,11 +54,11 @@ impl Segment {
     }
 
     pub fn directory(&self) -> Result<Directory<'_>, Malformed> {
-        Directory::parse(self.file.input(Part::Directory)?)
+        Directory::parse(self.file.input(SectionId::Directory)?)
     }
 
     fn table(&self) -> Result<Table<'_>, Malformed> {
-        let table = Table::parse(self.file.input(Part::Rules)?)?;
+        let table = Table::parse(self.file.input(SectionId::Rules)?)?;
         self.valid.get_or_init(|| table.validate()).map(|()| table)
     }
 

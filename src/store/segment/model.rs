@@ -27,7 +27,7 @@ pub struct Context(pub u32);
 const ENTRY_COST: f64 = 20.0;
 const CONTEXT_COST: f64 = 60.0;
 
-/// Bounds a decoder's memory, at under 500 bytes for each.
+/// Bounds a decoder's memory, at under 500 bytes for each. Readers enforce it, so it is format.
 const MOST_CONTEXTS: usize = 4000;
 
 /// How often each code followed each context.

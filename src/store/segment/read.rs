@@ -2,12 +2,12 @@
 
 use super::bits::BitReader;
 use super::directory::Directory;
-use super::file::{Part, Section};
+use super::file::{Section, SectionId};
 use super::items::{Items, Kind};
 use super::model::Decoder;
 use super::table::Table;
 use super::{Segment, codec};
-use crate::grammar::{Expander, Grammar, Needle, Scanner, Summary};
+use crate::grammar::{Effect, Expander, Grammar, Needle, Scanner};
 use crate::store::block::{self, Block, Mark};
 use crate::store::wire::{Input, Malformed};
 
@@ -23,7 +23,7 @@ pub struct BlockReader<'a> {
     scanner: Option<Scanner>,
     items: Items,
     /// One for each of the block's numbers.
-    summaries: Vec<Summary>,
+    effects: Vec<Effect>,
 }
 
 impl<'a> BlockReader<'a> {
@@ -33,14 +33,14 @@ impl<'a> BlockReader<'a> {
         let (contexts, codes) = (4 * table.symbols() as usize, codec::codes(table.symbols()));
         Ok(BlockReader {
             directory: segment.directory()?,
-            data: segment.file.section(Part::Data),
-            decoder: Decoder::parse(segment.file.input(Part::Model)?, contexts, codes)?,
+            data: segment.file.section(SectionId::Data),
+            decoder: Decoder::parse(segment.file.input(SectionId::Model)?, contexts, codes)?,
             memory: memory.min(table.symbols() as usize),
             table,
             expander: None,
             scanner: None,
             items: Items::default(),
-            summaries: Vec::new(),
+            effects: Vec::new(),
         })
     }
 
@@ -109,11 +109,11 @@ impl<'a> BlockReader<'a> {
             .numbers
             .iter()
             .map(|number| &number.padded[..number.length.min(longest).into()]);
-        self.summaries.clear();
-        self.summaries.extend(numbers.map(|digits| scanner.text(digits)));
-        Ok(Summary::count_lines(self.items.sequence.iter().map(|item| match item.kind() {
+        self.effects.clear();
+        self.effects.extend(numbers.map(|digits| scanner.text(digits)));
+        Ok(Effect::count_lines(self.items.sequence.iter().map(|item| match item.kind() {
             Kind::Symbol(symbol) => *scanner.symbol(&self.table, symbol),
-            Kind::Number(index) => self.summaries[index],
+            Kind::Number(index) => self.effects[index],
         })))
     }
 }

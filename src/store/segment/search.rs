@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
 
-use super::file::Part;
+use super::file::SectionId;
 use super::grams::{self, Grams, Probe};
 use super::lists::Lists;
 use super::table::Table;
@@ -88,8 +88,8 @@ impl<'a> Search<'a> {
         let file = &segment.file;
         Ok(Search {
             table: segment.table()?,
-            lists: Lists::parse(file.input(Part::ListIndex)?, file.section(Part::Lists))?,
-            grams: Grams::parse(file.input(Part::GramIndex)?, file.section(Part::Grams))?,
+            lists: Lists::parse(file.input(SectionId::ListIndex)?, file.section(SectionId::Lists))?,
+            grams: Grams::parse(file.input(SectionId::GramIndex)?, file.section(SectionId::Grams))?,
             plan,
             doubt: 0,
             steps: 0,

@@ -27,13 +27,17 @@ pub fn seal(live: &Live, span: Span) -> Vec<u8> {
     file::assemble(span, live.summary(), sections(live))
 }
 
-pub fn sections(live: &Live) -> [Vec<u8>; file::PARTS] {
+pub fn sections(live: &Live) -> [Vec<u8>; file::SECTIONS] {
     let mut blocks = live.blocks().to_vec();
     blocks.sort_by_key(|block| (live.labels()[block.label as usize].stream, block.first_line));
     with_layout!(live.grammar(), grammar => encode(&**grammar, live, &blocks))
 }
 
-fn encode(grammar: &(impl Layout + Sync), live: &Live, blocks: &[Block]) -> [Vec<u8>; file::PARTS] {
+fn encode(
+    grammar: &(impl Layout + Sync),
+    live: &Live,
+    blocks: &[Block],
+) -> [Vec<u8>; file::SECTIONS] {
     let pruned = Pruned::new(grammar, blocks.iter().map(|block| live.body(block).roots()));
     let encoder = train(&pruned, live, blocks);
     let sealed: Vec<Sealed> = blocks

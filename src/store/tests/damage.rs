@@ -138,6 +138,24 @@ fn a_segment_that_comes_back_outranks_its_marker() {
 }
 
 #[test]
+fn a_record_from_elsewhere_in_a_torn_tail_is_not_replayed() {
+    let disk = with(JOURNAL, |bytes| bytes.extend_from_within(16..));
+    assert_eq!(stored(&open(&disk).unwrap().reader()), SAMPLE.1);
+}
+
+#[test]
+fn segments_that_overlap_are_refused_untouched() {
+    let disk = with(SEGMENT, |_| {});
+    ["0000000001-0000000002.seg", "0000000002-0000000003.seg"]
+        .iter()
+        .for_each(|name| disk.put(name, b""));
+    let before = disk.files();
+    assert!(
+        open(&disk).err().unwrap().contains("0000000002-0000000003.seg") && disk.files() == before
+    );
+}
+
+#[test]
 fn damage_under_a_running_store_is_noticed() {
     let disk = with(SEGMENT, |_| {});
     let store = open(&disk).unwrap().reader();

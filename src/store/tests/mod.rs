@@ -21,10 +21,10 @@ pub const NOW: Millis = Millis(1_767_614_400_000);
 /// Stream `n` is named `/log/n.log`. Text after the last newline is its partial line.
 pub fn batch(stream: u64, text: &[u8]) -> Batch {
     let name = Path::new(&format!("/log/{stream}.log")).into();
-    let label = Label { stream: StreamId(stream), name, zone: "UTC".into() };
+    let label = Label::new(StreamId(stream), name, "UTC".into(), NOW);
     let (lines, partial) =
         text.split_at(memchr::memrchr(b'\n', text).map_or(0, |newline| newline + 1));
-    let mut batch = Batch::new(label, lines.into(), partial.into(), &mut Clock::new("UTC"), NOW);
+    let mut batch = Batch::new(label, lines.into(), partial.into(), &mut Clock::new("UTC"));
     batch.read = NOW;
     batch
 }
@@ -70,7 +70,7 @@ impl Fixture {
 fn contents(parts: &[Part]) -> Result<BTreeMap<u64, Vec<u8>>, Error> {
     let mut streams = BTreeMap::<u64, Vec<u8>>::new();
     let (mut ends, mut text) = (BTreeMap::new(), Vec::new());
-    for part in parts.iter().filter(|part| !part.is_unfinished()) {
+    for part in parts.iter().filter(|part| !part.is_halves()) {
         let Some(view) = part.open()? else { continue };
         let mut cursor = view.cursor(1 << 20);
         for block in view.select(&Filter::Everything, None, Grain::Blocks)?.blocks {

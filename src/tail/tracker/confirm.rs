@@ -171,7 +171,10 @@ impl Tracker<'_> {
                 .flatten()
                 .is_some_and(Ordering::is_le)
         });
-        if !copied && !scan.in_motion.contains(&mark.family) {
+        if copied {
+            // Once the copy is followed it no longer looks new, and this would be read as well.
+            self.descriptors.close(id);
+        } else if !scan.in_motion.contains(&mark.family) {
             let generation = self.generation(id);
             (generation.mark.kind, generation.origin) = (Kind::Read, content.origin());
             self.descriptors.keep(id, content);

@@ -1,0 +1,115 @@
+//! From an import's new text to batches for the indexer.
+
+use super::ledger::{Digest, Imported};
+use crate::daemon::Daemon;
+use crate::daemon::intake::{IMPORTED, Message};
+use crate::store::{Batch, Label};
+use crate::tail::DEFAULT_MAX_LINE;
+use crate::time::Clock;
+
+/// The text in one batch, unless a line is longer.
+pub const BATCH: usize = 256 << 10;
+
+/// Unlike the tailer, an import does not wait out a full disk: it can be repeated.
+pub fn send(daemon: &Daemon, message: Message) -> Result<(), String> {
+    let paused = || daemon.health.lock().paused.clone();
+    paused().map_or_else(|| daemon.intake.send(message, &paused), Err)
+}
+
+pub struct Feed<'a> {
+    daemon: &'a Daemon,
+    /// Kept equal to what has been sent.
+    pub known: &'a mut Vec<Imported>,
+    label: Label,
+    clock: Clock,
+    /// Of all that the store has of the stream.
+    digest: Digest,
+    /// The start of a line. The store has the first `stored` bytes of it, as a half line.
+    pending: Vec<u8>,
+    stored: usize,
+    pub lines: u64,
+}
+
+impl<'a> Feed<'a> {
+    pub fn new(daemon: &'a Daemon, known: &'a mut Vec<Imported>, label: Label) -> Feed<'a> {
+        let (clock, digest) = (Clock::new(&label.zone), Digest::default());
+        Feed { daemon, known, label, clock, digest, pending: Vec::new(), stored: 0, lines: 0 }
+    }
+
+    /// Goes on with the earlier import `known[index]`, whose text has this digest.
+    pub fn resume(&mut self, index: usize, digest: Digest) {
+        let earlier = &self.known[index];
+        (self.label.stream, self.digest) = (earlier.label.stream, digest);
+        (self.pending, self.stored) = (earlier.half.clone(), earlier.half.len());
+    }
+
+    pub fn push(&mut self, text: &[u8]) -> Result<(), String> {
+        for piece in text.chunks(BATCH) {
+            let old = self.pending.len();
+            self.pending.extend_from_slice(piece);
+            match memchr::memrchr(b'\n', piece) {
+                Some(newline) => self.flush(old + newline + 1, false)?,
+                None if self.pending.len() >= DEFAULT_MAX_LINE => {
+                    self.flush(self.pending.len(), false)?
+                }
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// A last line with no newline stays a half line: the text may have been cut short there, and
+    /// be imported again whole.
+    pub fn finish(&mut self) -> Result<(), String> {
+        if self.pending.len() > self.stored { self.flush(self.pending.len(), true) } else { Ok(()) }
+    }
+
+    /// Sends the first `length` pending bytes.
+    fn flush(&mut self, length: usize, as_half: bool) -> Result<(), String> {
+        let rest = self.pending.split_off(length);
+        let text = std::mem::take(&mut self.pending);
+        self.digest.push(&text[std::mem::take(&mut self.stored)..]);
+        self.end_other_halves()?;
+        let (text, half) = if as_half { (Vec::new(), text) } else { (text, Vec::new()) };
+        let imported = self.digest.record(self.label.clone(), half);
+        let batch = batch(&imported, text, &mut self.clock);
+        let lines = batch.lines() as u64 + u64::from(as_half);
+        send(self.daemon, Message::Batch(batch))?;
+        self.known.retain(|known| known.label.stream != imported.label.stream);
+        self.known.push(imported);
+        (self.pending, self.lines) = (rest, self.lines + lines);
+        Ok(())
+    }
+
+    /// Once something else is imported, an earlier import's half line is stored as a line, so that
+    /// it is sealed and expires like the others.
+    fn end_other_halves(&mut self) -> Result<(), String> {
+        for other in self
+            .known
+            .iter_mut()
+            .filter(|other| !other.half.is_empty() && other.label.stream != self.label.stream)
+        {
+            let ended = Imported { half: Vec::new(), ..other.clone() };
+            send(
+                self.daemon,
+                Message::Batch(batch(
+                    &ended,
+                    other.half.clone(),
+                    &mut Clock::new(&ended.label.zone),
+                )),
+            )?;
+            *other = ended;
+        }
+        Ok(())
+    }
+}
+
+/// The batch that brings a stream up to `imported`.
+fn batch(imported: &Imported, mut text: Vec<u8>, clock: &mut Clock) -> Box<Batch> {
+    let unterminated = text.last().is_some_and(|&last| last != b'\n');
+    text.extend(unterminated.then_some(b'\n'));
+    let mut batch = Batch::new(imported.label.clone(), text, imported.half.clone(), clock);
+    (batch.unterminated, batch.bookmark) =
+        (unterminated, [&[IMPORTED], &imported.encode()[..]].concat());
+    Box::new(batch)
+}

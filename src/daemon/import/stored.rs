@@ -1,0 +1,53 @@
+//! Asking the store about earlier imports.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use crate::daemon::requests::Failure;
+use crate::store::{Error, Filter, Grain, Reader, StreamId};
+
+/// Every stream that has lines.
+pub fn streams(store: &Reader) -> Result<HashSet<StreamId>, Error> {
+    let mut streams = HashSet::new();
+    for part in store.snapshot().parts {
+        streams.extend(part.open()?.map(|view| view.streams()).transpose()?.into_iter().flatten());
+    }
+    Ok(streams)
+}
+
+/// Gives `sink` a range of a stream's text, in order. Returns whether the store had all of it.
+pub fn read(
+    store: &Reader,
+    stream: StreamId,
+    mut wanted: Range<u64>,
+    mut sink: impl FnMut(&[u8]) -> Result<(), Failure>,
+) -> Result<bool, Failure> {
+    let mut text = Vec::new();
+    for part in store.snapshot().parts {
+        let Some(view) = part.open()? else { continue };
+        if wanted.is_empty() || !view.streams()?.contains(&stream) {
+            continue;
+        }
+        let mut cursor = view.cursor(wanted.end - wanted.start);
+        for block in view.select(&Filter::Everything, None, Grain::Blocks)?.blocks {
+            let size = u64::from(block.bytes) - u64::from(block.unterminated);
+            let (start, end) = (block.offset.0, wanted.end.min(block.offset.0 + size));
+            if (start..end).contains(&wanted.start) && view.label(&block)?.stream == stream {
+                cursor.read(&block, &mut text)?;
+                sink(&text[(wanted.start - start) as usize..(end - start) as usize])?;
+                wanted.start = end;
+            }
+        }
+    }
+    Ok(wanted.is_empty())
+}
+
+/// Whether the store has `text` at offset `start` of a stream.
+pub fn equals(store: &Reader, stream: StreamId, start: u64, mut text: &[u8]) -> bool {
+    let range = start..start + text.len() as u64;
+    let compare = |stored: &[u8]| {
+        text = text.strip_prefix(stored).ok_or("it differs")?;
+        Ok(())
+    };
+    read(store, stream, range, compare).unwrap_or(false)
+}
