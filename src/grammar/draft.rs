@@ -3,24 +3,29 @@
 //! Cuts depend on fingerprints alone, so a line's tree can be worked out with no grammar at hand.
 //! That draft is most of the work. What is left for the grammar's owner is a lookup for each node.
 
-use super::esp::Builder;
+use super::esp::{Builder, Fingerprint};
+use super::flat::LOOK_AHEAD;
 use super::line::LineParser;
-use super::{Flat, Layout, Symbol};
+use super::{Flat, Symbol};
 
 /// A node of a draft. Nodes are numbered in order from 256 up, as a grammar's rules are.
 #[derive(Clone, Copy)]
-enum Node {
-    Pair(Symbol, Symbol),
-    /// A range of `Draft::words`: a phrase, word or token whose tree was in an earlier draft.
-    Word(u32, u32),
+struct Node {
+    children: [Symbol; 2],
+    fingerprint: Fingerprint,
 }
+
+/// As a left child, makes the node the next of `Draft::known` instead of a pair.
+const KNOWN: Symbol = Symbol(u32::MAX);
 
 /// The parse trees of some lines, with no node looked up yet.
 #[derive(Default)]
 pub struct Draft {
     /// In post-order.
     nodes: Vec<Node>,
-    words: Vec<u8>,
+    /// The phrases, words and tokens whose trees were in earlier drafts, end to end. The right child
+    /// of such a node is its length.
+    known: Vec<u8>,
     /// For each line, its root and the number of nodes up to its end.
     lines: Vec<(Symbol, u32)>,
 }
@@ -29,8 +34,9 @@ pub struct Draft {
 #[derive(Default)]
 pub struct Drafter {
     parser: LineParser,
-    /// The nodes of earlier drafts.
+    /// The nodes of earlier drafts, and of the last.
     earlier: u32,
+    last: usize,
 }
 
 impl Drafter {
@@ -39,12 +45,15 @@ impl Drafter {
         if self.earlier > u32::MAX / 2 {
             *self = Drafter::default();
         }
-        let mut recorder = Recorder { draft: Draft::default(), earlier: self.earlier };
+        let draft =
+            Draft { nodes: Vec::with_capacity(self.last + self.last / 4), ..Draft::default() };
+        let mut recorder = Recorder { draft, earlier: self.earlier };
         for line in lines {
             let root = self.parser.parse(line, &mut recorder);
             recorder.draft.lines.push((recorder.in_draft(root), recorder.draft.nodes.len() as u32));
         }
-        self.earlier += recorder.draft.nodes.len() as u32;
+        self.last = recorder.draft.nodes.len();
+        self.earlier += self.last as u32;
         recorder.draft
     }
 }
@@ -70,9 +79,9 @@ impl Recorder {
 
 impl Builder for Recorder {
     #[inline]
-    fn join(&mut self, stack: &[Symbol]) -> Symbol {
+    fn join(&mut self, stack: &[Symbol], fingerprint: Fingerprint) -> Symbol {
         let &[.., left, right] = stack else { panic!("a rule has two children") };
-        self.add(Node::Pair(self.in_draft(left), self.in_draft(right)))
+        self.add(Node { children: [self.in_draft(left), self.in_draft(right)], fingerprint })
     }
 
     fn end_tree(&mut self) {}
@@ -80,20 +89,18 @@ impl Builder for Recorder {
     #[inline]
     fn reuse(&mut self, symbol: &mut Symbol, text: &[u8]) {
         if (Symbol::BYTES..Symbol::BYTES + self.earlier).contains(&symbol.0) {
-            let start = self.draft.words.len() as u32;
-            self.draft.words.extend_from_slice(text);
-            *symbol = self.add(Node::Word(start, start + text.len() as u32));
+            self.draft.known.extend_from_slice(text);
+            let children = [KNOWN, Symbol(text.len() as u32)];
+            *symbol = self.add(Node { children, fingerprint: Fingerprint::default() });
         }
     }
 }
-
-/// How many nodes ahead a lookup's memory is asked for.
-const LOOK_AHEAD: usize = 12;
 
 /// Enters a draft's lines in a grammar, one at a time.
 pub struct Entry<'a> {
     draft: &'a Draft,
     lines: std::slice::Iter<'a, (Symbol, u32)>,
+    known: &'a [u8],
     /// The grammar's symbol for each byte, and for each node so far.
     symbols: Vec<Symbol>,
 }
@@ -102,32 +109,36 @@ impl Draft {
     pub fn enter(&self) -> Entry<'_> {
         let mut symbols = Vec::with_capacity(Symbol::BYTES as usize + self.nodes.len());
         symbols.extend((0..Symbol::BYTES).map(Symbol));
-        Entry { draft: self, lines: self.lines.iter(), symbols }
+        Entry { draft: self, lines: self.lines.iter(), known: &self.known, symbols }
     }
 }
 
 impl Entry<'_> {
-    /// Has the effect of `parser.parse` on the next line. Only the flat layout can take a node
-    /// without the stack around it.
+    /// Has the effect of `parser.parse` on the next line, except that the grammar can be searched
+    /// only after the last. Only the flat layout can take a node without the stack around it.
     pub fn next_line(&mut self, grammar: &mut Flat, parser: &mut LineParser) -> Symbol {
-        let &(root, end) = self.lines.next().expect("each line was drafted");
+        let (nodes, &(root, end)) =
+            (&self.draft.nodes, self.lines.next().expect("each line was drafted"));
         for index in self.symbols.len() - Symbol::BYTES as usize..end as usize {
-            if let Some(&Node::Pair(left, right)) = self.draft.nodes.get(index + LOOK_AHEAD) {
-                // If a child has no symbol yet, any pair that is in the cache will do.
-                let ready = left.max(right).index() < self.symbols.len();
-                let pair = std::hint::select_unpredictable(ready, [left, right], [Symbol(0); 2]);
-                grammar.prefetch(pair.map(|child| self.symbols[child.index()]));
+            if let Some(later) = nodes.get(index + 2 * LOOK_AHEAD) {
+                grammar.fetch_slot(later.fingerprint);
+                grammar.fetch_rule(nodes[index + LOOK_AHEAD].fingerprint);
             }
-            let node = self.draft.nodes[index];
-            let symbol = match node {
-                Node::Pair(left, right) => {
-                    grammar.intern(&[self.symbols[left.index()], self.symbols[right.index()]])
+            let symbol = match nodes[index] {
+                Node { children: [KNOWN, length], .. } => {
+                    let text =
+                        self.known.split_off(..length.index()).expect("its text was added with it");
+                    parser.parse_part(text, grammar)
                 }
-                Node::Word(start, end) => {
-                    parser.parse_part(&self.draft.words[start as usize..end as usize], grammar)
-                }
+                Node { children, fingerprint } => grammar.intern_unlinked(
+                    children.map(|child| self.symbols[child.index()]),
+                    fingerprint,
+                ),
             };
             self.symbols.push(symbol);
+        }
+        if self.lines.len() == 0 {
+            grammar.link();
         }
         self.symbols[root.index()]
     }

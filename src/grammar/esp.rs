@@ -58,8 +58,8 @@ impl Landmarks for Hashed {
 
 /// What a parse tells of its nodes: a grammar, or a draft for one.
 pub trait Builder {
-    /// As [`Layout::intern`].
-    fn join(&mut self, stack: &[Symbol]) -> Symbol;
+    /// As [`Layout::intern`], for a rule with this fingerprint.
+    fn join(&mut self, stack: &[Symbol], fingerprint: Fingerprint) -> Symbol;
 
     /// As [`Layout::close`].
     fn end_tree(&mut self);
@@ -70,7 +70,7 @@ pub trait Builder {
 
 impl<L: Layout> Builder for L {
     #[inline]
-    fn join(&mut self, stack: &[Symbol]) -> Symbol {
+    fn join(&mut self, stack: &[Symbol], _: Fingerprint) -> Symbol {
         self.intern(stack)
     }
 
@@ -111,10 +111,9 @@ impl Stack {
     /// Replaces the top two symbols with their rule.
     #[inline(always)]
     fn reduce(&mut self, builder: &mut impl Builder) {
-        let rule = builder.join(&self.symbols);
         let left = self.symbols.len() - 2;
-        self.symbols[left] = rule;
         self.fingerprints[left] = self.fingerprints[left].join(self.fingerprints[left + 1]);
+        self.symbols[left] = builder.join(&self.symbols, self.fingerprints[left]);
         self.symbols.truncate(left + 1);
         self.fingerprints.truncate(left + 1);
     }

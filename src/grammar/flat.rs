@@ -1,6 +1,11 @@
-//! The fast layout: one array of rules, with the use lists threaded through it.
+//! The fast layout: plain arrays.
+//!
+//! Building a grammar is mostly waiting for memory, so all is arranged to be asked for early. The
+//! reverse dictionary is keyed by fingerprint, which a draft knows before it knows the children;
+//! and lengths and use lists can be left for one later pass, whose reads do not wait on each other.
 
-use super::pages::{huge_array, prefer_huge_pages, prefetch};
+use super::esp::Fingerprint;
+use super::pages::{huge_array, prefetch, reserve_hugely};
 use super::{Grammar, Layout, Side, Symbol, Use};
 
 /// A place in a use list: a rule and a side, or the end.
@@ -24,209 +29,231 @@ impl Link {
     }
 }
 
+/// What only a search needs of a symbol.
 #[derive(Clone, Copy)]
-struct Node {
-    children: [Symbol; 2],
+struct Links {
     /// Saturates; [`Layout::length`] then adds up the children's.
     length: u32,
-    /// The oldest use of this symbol. Once set it never changes.
-    first_use: Link,
-    /// For each child, that child's next use.
-    next_use: [Link; 2],
+    last_use: Link,
+    /// For each child, that child's use before this one.
+    earlier_uses: [Link; 2],
 }
 
-/// A hash table from children to rule, with linear probing. One cache line answers a lookup, where
-/// a general table would take two.
-struct Pairs {
-    /// A power of two long. Symbol 0 as the rule marks a vacant slot.
-    slots: Vec<([Symbol; 2], Symbol)>,
-    used: usize,
+/// The reverse dictionary: open addressing with linear probing. A rule's number is below the count
+/// of slots, so a slot has bits to spare, and those hold more of its fingerprint.
+struct Table {
+    /// A power of two long, and 0 where vacant.
+    slots: Vec<u32>,
 }
 
-impl Pairs {
-    fn with_slots(slots: usize) -> Pairs {
-        Pairs { slots: huge_array(([Symbol(0); 2], Symbol(0)), slots), used: 0 }
+impl Table {
+    #[inline]
+    fn mask(&self) -> u32 {
+        (self.slots.len() - 1) as u32
     }
 
     #[inline]
-    fn home(&self, [left, right]: [Symbol; 2]) -> usize {
-        let hash = (u64::from(left.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ u64::from(right.0))
-            .wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        // The high bits choose, so growing fills the new table from one end to the other.
-        (hash >> (64 - self.slots.len().trailing_zeros())) as usize
+    fn home(&self, fingerprint: Fingerprint) -> usize {
+        (fingerprint.0 & self.mask()) as usize
     }
 
-    /// The pair's rule, or the slot where it belongs.
-    #[inline]
-    fn find(&self, [left, right]: [Symbol; 2]) -> Result<Symbol, usize> {
-        let mut slot = self.home([left, right]);
+    /// The rule with this fingerprint that `is_it`, or the slot where that belongs.
+    #[inline(always)]
+    fn find(
+        &self,
+        fingerprint: Fingerprint,
+        is_it: impl Fn(Symbol) -> bool,
+    ) -> Result<Symbol, usize> {
+        let mut slot = self.home(fingerprint);
         loop {
-            match self.slots[slot] {
-                (_, Symbol(0)) => return Err(slot),
-                ([first, second], rule) if first == left && second == right => return Ok(rule),
-                _ => slot = (slot + 1) & (self.slots.len() - 1),
+            let (entry, mask) = (self.slots[slot], self.mask());
+            if entry == 0 {
+                return Err(slot);
             }
+            if (entry ^ fingerprint.0) & !mask == 0 && is_it(Symbol(entry & mask)) {
+                return Ok(Symbol(entry & mask));
+            }
+            slot = (slot + 1) & mask as usize;
         }
     }
 
-    fn insert(&mut self, slot: usize, pair: [Symbol; 2], rule: Symbol) {
-        self.slots[slot] = (pair, rule);
-        self.used += 1;
-        if self.used > self.slots.len() / 8 * 5 {
-            self.grow();
-        }
-    }
-
-    #[cold]
-    fn grow(&mut self) {
-        let old = std::mem::replace(self, Pairs::with_slots(2 * self.slots.len()));
-        for &(pair, rule) in old.slots.iter().filter(|(_, rule)| *rule != Symbol(0)) {
-            let slot = self.find(pair).expect_err("no pair is in the table twice");
-            self.slots[slot] = (pair, rule);
-        }
-        self.used = old.used;
+    #[inline]
+    fn set(&mut self, slot: usize, fingerprint: Fingerprint, rule: Symbol) {
+        self.slots[slot] = fingerprint.0 & !self.mask() | rule.0;
     }
 }
 
-/// A grammar beyond `SMALL` symbols reserves room for `LARGE`, more than a live segment has, so
-/// that its array is not moved again. Untouched room takes no memory.
-const SMALL: usize = 1 << 15;
-const LARGE: usize = 3 << 20;
+/// How many steps ahead of a loop its memory is asked for.
+pub(super) const LOOK_AHEAD: usize = 16;
 
-/// A grammar in plain arrays.
+/// A grammar in plain arrays, each by symbol, bytes included.
 pub struct Flat {
-    /// By symbol, bytes included.
-    nodes: Vec<Node>,
-    /// The reverse dictionary. A rule that is the first use of its newer child is found from that
-    /// child, and enters the table only once it is looked up again. Most rules never are.
-    pairs: Pairs,
+    children: Vec<[Symbol; 2]>,
+    fingerprints: Vec<Fingerprint>,
+    /// As long as the others, except between [`Flat::intern_unlinked`] and [`Flat::link`].
+    links: Vec<Links>,
+    table: Table,
+    /// The number of symbols at which the table grows.
+    limit: usize,
 }
 
 impl Default for Flat {
     fn default() -> Flat {
-        let byte = Node {
-            children: [Symbol(0); 2],
-            length: 1,
-            first_use: Link::END,
-            next_use: [Link::END; 2],
-        };
-        let nodes = vec![byte; Symbol::BYTES as usize];
-        Flat { nodes, pairs: Pairs::with_slots(64) }
+        let byte = Links { length: 1, last_use: Link::END, earlier_uses: [Link::END; 2] };
+        Flat {
+            children: vec![[Symbol(0); 2]; Symbol::BYTES as usize],
+            fingerprints: (0..=u8::MAX).map(Fingerprint::of_byte).collect(),
+            links: vec![byte; Symbol::BYTES as usize],
+            table: Table { slots: vec![0; 512] },
+            limit: 384,
+        }
     }
 }
 
 impl Flat {
-    /// Starts fetching what a lookup of `pair` will read.
+    /// Starts fetching the slot of a rule that is to be looked up.
     #[inline]
-    pub(super) fn prefetch(&self, pair: [Symbol; 2]) {
-        prefetch(&self.pairs.slots[self.pairs.home(pair)]);
+    pub(super) fn fetch_slot(&self, fingerprint: Fingerprint) {
+        prefetch(&self.table.slots[self.table.home(fingerprint)]);
     }
 
-    fn newer_childs_first_use(&self, [left, right]: [Symbol; 2]) -> Link {
-        self.nodes[left.max(right).index()].first_use
+    /// Once that slot has come, starts fetching the rule in it.
+    #[inline]
+    pub(super) fn fetch_rule(&self, fingerprint: Fingerprint) {
+        let entry = self.table.slots[self.table.home(fingerprint)];
+        let likely = (entry ^ fingerprint.0) & !self.table.mask() == 0;
+        prefetch(&self.children[(entry & self.table.mask()) as usize * usize::from(likely)]);
     }
 
-    /// The rule for a pair that is not in the table, where it belongs at `slot`.
-    fn intern_unlisted(&mut self, pair: [Symbol; 2], slot: usize) -> Symbol {
-        let rule = match self.newer_childs_first_use(pair) {
-            Link::END => return self.add(pair),
-            first if self.nodes[first.rule().index()].children == pair => first.rule(),
-            _ => self.add(pair),
-        };
-        self.pairs.insert(slot, pair, rule);
-        rule
+    /// As [`Layout::intern`], but lengths and uses are out of date until the next [`Flat::link`].
+    #[inline(always)]
+    pub(super) fn intern_unlinked(
+        &mut self,
+        pair: [Symbol; 2],
+        fingerprint: Fingerprint,
+    ) -> Symbol {
+        self.lookup(pair, fingerprint).unwrap_or_else(|slot| {
+            let rule = Symbol(self.children.len() as u32);
+            self.table.set(slot, fingerprint, rule);
+            self.children.push(pair);
+            self.fingerprints.push(fingerprint);
+            if self.children.len() == self.limit {
+                self.grow();
+            }
+            rule
+        })
+    }
+
+    #[inline(always)]
+    fn lookup(
+        &self,
+        [left, right]: [Symbol; 2],
+        fingerprint: Fingerprint,
+    ) -> Result<Symbol, usize> {
+        self.table.find(fingerprint, |rule| {
+            let [first, second] = self.children[rule.index()];
+            (first == left) & (second == right)
+        })
+    }
+
+    #[inline]
+    fn fingerprint(&self, left: Symbol, right: Symbol) -> Fingerprint {
+        self.fingerprints[left.index()].join(self.fingerprints[right.index()])
     }
 
     #[cold]
-    fn reserve(&mut self) {
-        let symbols = self.nodes.len();
-        assert!(symbols < 1 << 31, "a flat grammar holds at most 2^31 rules");
-        let wanted =
-            if symbols < SMALL { 2 * symbols } else { (2 * symbols).clamp(LARGE, 1 << 31) };
-        self.nodes.reserve_exact(wanted - symbols);
-        prefer_huge_pages(&mut self.nodes);
+    fn grow(&mut self) {
+        let slots = self.table.slots.len();
+        assert!(slots < 1 << 31, "a flat grammar holds at most 1.3 billion rules");
+        // Small tables grow in longer strides, since they cost little and each stride moves all.
+        let slots = if slots < 1 << 21 { (8 * slots).min(1 << 21) } else { 2 * slots };
+        self.table.slots = Vec::new();
+        self.table.slots = huge_array(0, slots);
+        for (rule, &fingerprint) in (0..).zip(&self.fingerprints).skip(Symbol::BYTES as usize) {
+            if let Some(&later) = self.fingerprints.get(rule as usize + LOOK_AHEAD) {
+                self.fetch_slot(later);
+            }
+            let slot = self.table.find(fingerprint, |_| false).expect_err("nothing is it");
+            self.table.set(slot, fingerprint, Symbol(rule));
+        }
+        self.limit = slots / 8 * 5;
+        reserve_hugely(&mut self.children, self.limit);
+        reserve_hugely(&mut self.fingerprints, self.limit);
+        reserve_hugely(&mut self.links, self.limit);
     }
 
-    #[inline]
-    fn add(&mut self, children: [Symbol; 2]) -> Symbol {
-        if self.nodes.len() == self.nodes.capacity() {
-            self.reserve();
-        }
-        let rule = Symbol(self.nodes.len() as u32);
-        let [left, right] = children.map(|child| self.nodes[child.index()].length);
-        let length = left.saturating_add(right);
-        self.nodes.push(Node { children, length, first_use: Link::END, next_use: [Link::END; 2] });
-        for (side, child) in children.into_iter().enumerate() {
-            let link = Link::new(rule, side);
-            match self.nodes[child.index()].first_use {
-                Link::END => self.nodes[child.index()].first_use = link,
-                first => {
-                    let second = &mut self.nodes[first.rule().index()].next_use[first.side()];
-                    self.nodes[rule.index()].next_use[side] = std::mem::replace(second, link);
-                }
+    /// Gives the newest rules their lengths, and enters them in their children's use lists.
+    pub(super) fn link(&mut self) {
+        for index in self.links.len()..self.children.len() {
+            for later in self.children.get(index + LOOK_AHEAD).into_iter().flatten() {
+                prefetch(&self.links[later.index().min(index - 1)]);
             }
+            let mut new = Links { length: 0, last_use: Link::END, earlier_uses: [Link::END; 2] };
+            for (side, child) in self.children[index].into_iter().enumerate() {
+                let child = &mut self.links[child.index()];
+                new.length = new.length.saturating_add(child.length);
+                new.earlier_uses[side] =
+                    std::mem::replace(&mut child.last_use, Link::new(Symbol(index as u32), side));
+            }
+            self.links.push(new);
         }
-        rule
     }
 }
 
 impl Grammar for Flat {
     fn symbols(&self) -> u32 {
-        self.nodes.len() as u32
+        self.children.len() as u32
     }
 
     #[inline]
     fn children(&self, rule: Symbol) -> (Symbol, Symbol) {
-        self.nodes[rule.index()].children.into()
+        self.children[rule.index()].into()
     }
 
-    #[inline]
     fn find(&self, left: Symbol, right: Symbol) -> Option<Symbol> {
-        let pair = [left, right];
-        self.pairs.find(pair).ok().or_else(|| {
-            let first =
-                Some(self.newer_childs_first_use(pair)).filter(|&first| first != Link::END)?;
-            (self.nodes[first.rule().index()].children == pair).then_some(first.rule())
-        })
+        self.lookup([left, right], self.fingerprint(left, right)).ok()
     }
 
     fn uses(&self, symbol: Symbol) -> impl Iterator<Item = Use> {
-        let mut next = self.nodes[symbol.index()].first_use;
+        let mut next = self.links[symbol.index()].last_use;
         std::iter::from_fn(move || {
             let link = Some(next).filter(|&link| link != Link::END)?;
-            let node = &self.nodes[link.rule().index()];
-            next = node.next_use[link.side()];
-            let side = [Side::Left, Side::Right][link.side()];
-            Some(Use { parent: link.rule(), side, sibling: node.children[1 - link.side()] })
+            let (parent, side) = (link.rule(), link.side());
+            next = self.links[parent.index()].earlier_uses[side];
+            // The next link comes while the caller looks at this one's sibling.
+            prefetch(&self.links[next.rule().index()]);
+            prefetch(&self.children[next.rule().index()]);
+            let sibling = self.children[parent.index()][1 - side];
+            Some(Use { parent, side: [Side::Left, Side::Right][side], sibling })
         })
     }
 }
 
 impl Layout for Flat {
     fn length(&self, symbol: Symbol) -> u64 {
-        match self.nodes[symbol.index()] {
-            Node { length: u32::MAX, children: [left, right], .. } => {
-                self.length(left) + self.length(right)
-            }
-            Node { length, .. } => length.into(),
+        match self.links[symbol.index()].length {
+            u32::MAX => self.children[symbol.index()].map(|child| self.length(child)).iter().sum(),
+            length => length.into(),
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn intern(&mut self, stack: &[Symbol]) -> Symbol {
         let &[.., left, right] = stack else { panic!("a rule has two children") };
-        // The newest rule is nobody's child yet.
-        if left.max(right).index() + 1 == self.nodes.len().max(Symbol::BYTES as usize + 1) {
-            return self.add([left, right]);
+        let rule = self.intern_unlinked([left, right], self.fingerprint(left, right));
+        if rule.index() >= self.links.len() {
+            self.link();
         }
-        self.pairs
-            .find([left, right])
-            .unwrap_or_else(|slot| self.intern_unlisted([left, right], slot))
+        rule
     }
 
     fn close(&mut self) {}
 
     fn heap_bytes(&self) -> usize {
-        size_of_val(&self.nodes[..]) + size_of_val(&self.pairs.slots[..])
+        // Room that is reserved and untouched takes no memory.
+        size_of_val(&self.children[..])
+            + size_of_val(&self.fingerprints[..])
+            + size_of_val(&self.links[..])
+            + size_of_val(&self.table.slots[..])
     }
 }

@@ -6,7 +6,7 @@ const HUGE_PAGE: usize = 2 << 20;
 /// Asks the kernel to back what `array` has reserved with huge pages. Parsing waits mostly for
 /// memory, and with small pages much of that wait is for address translation.
 #[allow(unsafe_code)]
-pub fn prefer_huge_pages<T>(array: &mut Vec<T>) {
+fn prefer_huge_pages<T>(array: &mut Vec<T>) {
     let bytes = array.capacity() * size_of::<T>();
     let start = array.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(HUGE_PAGE);
@@ -19,10 +19,16 @@ pub fn prefer_huge_pages<T>(array: &mut Vec<T>) {
     }
 }
 
+/// Makes room for `total` items, in huge pages if that is large.
+pub fn reserve_hugely<T>(array: &mut Vec<T>, total: usize) {
+    array.reserve_exact(total.saturating_sub(array.len()));
+    prefer_huge_pages(array);
+}
+
 /// `vec![value; length]`, in huge pages if it is large.
 pub fn huge_array<T: Clone>(value: T, length: usize) -> Vec<T> {
-    let mut array = Vec::with_capacity(length);
-    prefer_huge_pages(&mut array);
+    let mut array = Vec::new();
+    reserve_hugely(&mut array, length);
     array.resize(length, value);
     array
 }

@@ -62,8 +62,11 @@ impl Batch {
 
     /// Does most of the parsing too, for a writer that is busy.
     pub fn draft(&mut self, drafter: &mut Drafter) {
-        if self.text.len() <= LONGEST_DRAFT {
-            self.draft = Some(drafter.draft(self.each_line().map(|(line, _)| line)));
-        }
+        self.draft = self.drafted(drafter);
+    }
+
+    pub(super) fn drafted(&self, drafter: &mut Drafter) -> Option<Draft> {
+        (self.text.len() <= LONGEST_DRAFT)
+            .then(|| drafter.draft(self.each_line().map(|(line, _)| line)))
     }
 }

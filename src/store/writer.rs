@@ -11,13 +11,13 @@ use super::block::{BLOCK_SIZE, Label, StreamId};
 use super::catalog::{Reader, Slot};
 use super::error::Error;
 use super::journal::{self, Record, Streams};
-use super::live::{Half, Live, with_layout};
+use super::live::{AnyLayout, Half, Live, with_layout};
 use super::names::{Name, SegmentNumber};
 use super::recovery::{self, Found};
 use super::sealer::Sealer;
 use super::storage::{Disk, Storage};
 use super::{LONGEST_PARSED_LINE, MOST_BLOCKS, Options, manifest, wire};
-use crate::grammar::{Draft, Grammar, LineParser};
+use crate::grammar::{Draft, Drafter, Grammar, LineParser};
 use crate::time::Millis;
 
 /// The heap that a live segment may take. Two exist while one is sealed, and those, the work of
@@ -28,7 +28,7 @@ const MEMORY_LIMIT: usize = 64 << 20;
 const MOST_RULES: usize = 2_500_000;
 
 /// The heap that one byte of text can add, if it is noise.
-const HEAP_PER_BYTE: usize = 24;
+const HEAP_PER_BYTE: usize = 28;
 
 /// A journal is read whole at each start, so it must not grow for ever by bookmarks alone.
 const LONGEST_JOURNAL: u64 = 64 << 20;
@@ -50,6 +50,7 @@ pub struct Writer {
     reader: Reader,
     slot: Arc<Slot>,
     parser: LineParser,
+    drafter: Drafter,
     streams: Streams,
     /// What the next checkpoint will write, less the bookmarks of `moved`.
     record: Record,
@@ -110,6 +111,7 @@ impl Writer {
             reader,
             slot,
             parser: LineParser::default(),
+            drafter: Drafter::default(),
             streams,
             record: Record::default(),
             moved: BTreeSet::new(),
@@ -164,7 +166,9 @@ impl Writer {
         let mut live = self.slot.live_mut();
         if !batch.lines.is_empty() {
             self.record.lines(id, batch.lines.len(), batch.unterminated, batch.read);
-            let mut entry = batch.draft.as_ref().map(Draft::enter);
+            let needs_draft = batch.draft.is_none() && matches!(live.grammar(), AnyLayout::Flat(_));
+            let own_draft = needs_draft.then(|| batch.drafted(&mut self.drafter)).flatten();
+            let mut entry = batch.draft.as_ref().or(own_draft.as_ref()).map(Draft::enter);
             for (text, written) in batch.each_line() {
                 let known = with_layout!(live.grammar(), grammar => grammar.symbols());
                 let line = live.parse(text, entry.as_mut(), &mut self.parser);

@@ -239,6 +239,25 @@ fn a_file_last_seen_empty_is_followed_out_of_sight() {
 }
 
 #[test]
+fn a_file_last_seen_empty_and_since_archived_is_read_once() {
+    for glob in ["app.log", "app.log*"] {
+        let mut rig = Rig::new(&[glob]);
+        rig.append("app.log", "");
+        rig.sync();
+        rig.sync();
+        rig.append("app.log", "one\n");
+        rig.rename("app.log", "app.log.1");
+        rig.append("app.log", "");
+        rig.compress("app.log.1", "app.log.1.gz");
+        rig.sync();
+        rig.sync();
+        let stored: Vec<u8> =
+            rig.generations().into_values().flat_map(|stored| stored.lines).collect();
+        assert_eq!(stored, b"one\n", "{glob}");
+    }
+}
+
+#[test]
 fn destroyed_bytes_are_reported() {
     let mut rig = Rig::new(&["*.log"]);
     rig.append("a.log", "one\n");
