@@ -18,6 +18,7 @@ fn first_line(stream: UnixStream) -> String {
     BufReader::new(stream).lines().next().unwrap().unwrap()
 }
 
+/// Those beyond the two that wait for the next client.
 fn client_threads(daemon: &Daemon) -> usize {
     let threads = std::fs::read_dir(format!("/proc/{}/task", daemon.pid())).unwrap().flatten();
     threads
@@ -25,6 +26,7 @@ fn client_threads(daemon: &Daemon) -> usize {
             std::fs::read(thread.path().join("comm")).is_ok_and(|name| name == b"client\n")
         })
         .count()
+        .saturating_sub(2)
 }
 
 /// A daemon with more text than a socket's buffer holds.

@@ -38,7 +38,10 @@ struct Environment {
 impl Environment {
     fn current() -> Environment {
         let uid = rustix::process::geteuid().as_raw();
-        Environment::new(uid, std::env::home_dir(), |name| std::env::var_os(name))
+        // The user database is not asked, as a static oespctl cannot load its modules.
+        Environment::new(uid, std::env::var_os("HOME").map(PathBuf::from), |name| {
+            std::env::var_os(name)
+        })
     }
 
     fn new(uid: u32, home: Option<PathBuf>, variable: impl Fn(&str) -> Option<OsString>) -> Self {

@@ -1,10 +1,14 @@
 //! Accepting clients, a thread for each, up to a limit.
+//!
+//! The thread that accepts a client serves it, so no query waits for a thread to start or to wake
+//! another. There is always a further thread waiting for the next.
 
-use std::io::Write;
-use std::os::unix::net::{UnixListener, UnixStream};
+use std::io::{self, Write};
+use std::os::unix::net::UnixListener;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use rustix::process::{Resource, getrlimit};
 
 use super::connection::{Client, Connection};
@@ -17,40 +21,87 @@ const OTHER_DESCRIPTORS: u64 = 24;
 /// Connections beyond the limit for root and the daemon's user, whom readers must not lock out.
 const RESERVED: usize = 4;
 
-pub fn serve(listener: &UnixListener, daemon: &Arc<Daemon>) {
+/// Threads that wait for a client when there is none.
+const SPARE_THREADS: usize = 2;
+
+struct Listener {
+    socket: UnixListener,
+    daemon: Arc<Daemon>,
+    /// The connections that there are descriptors for.
+    most: usize,
+    clients: Mutex<Vec<Weak<Client>>>,
+    /// The threads that have no client.
+    spare: Mutex<usize>,
+}
+
+pub fn start(socket: UnixListener, daemon: Arc<Daemon>) -> io::Result<()> {
     let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX) / 2;
     let most = descriptors.saturating_sub(OTHER_DESCRIPTORS).max(1) as usize;
-    let mut clients: Vec<Weak<Client>> = Vec::new();
-    for stream in listener.incoming() {
-        let client = match stream.and_then(Client::new) {
-            Ok(client) => Arc::new(client),
-            Err(error) => {
-                log::warn!("cannot accept a client: {error}");
-                // The cause, such as a lack of descriptors, would only recur at once.
-                std::thread::sleep(Duration::from_millis(100));
+    let listener = Arc::new(Listener {
+        socket,
+        daemon,
+        most,
+        clients: Mutex::default(),
+        spare: SPARE_THREADS.into(),
+    });
+    (0..SPARE_THREADS).try_for_each(|_| listener.add_thread())
+}
+
+impl Listener {
+    fn add_thread(self: &Arc<Self>) -> io::Result<()> {
+        let listener = self.clone();
+        super::spawn("client", move || listener.run()).map(drop)
+    }
+
+    fn run(self: Arc<Self>) {
+        loop {
+            let client = match self.socket.accept().and_then(|(stream, _)| Client::new(stream)) {
+                Ok(client) => Arc::new(client),
+                Err(error) => {
+                    log::warn!("cannot accept a client: {error}");
+                    // The cause, such as a lack of descriptors, would only recur at once.
+                    std::thread::sleep(Duration::from_millis(100));
+                    continue;
+                }
+            };
+            if let Err(message) = self.admit(&client).and_then(|()| self.leave_the_spares()) {
+                // A new socket's buffer is empty, so this does not block.
+                _ = (&client.stream).write_all(&Reply::Error { message }.line());
                 continue;
             }
-        };
-        let limits = daemon.config.read().limits;
-        let limit = limits.max_connections.min(most);
+            let limits = self.daemon.config.read().limits;
+            requests::serve(&self.daemon, Connection::new(&client, limits));
+            let mut spare = self.spare.lock();
+            if *spare >= SPARE_THREADS {
+                return;
+            }
+            *spare += 1;
+        }
+    }
+
+    /// The last spare thread starts another in its place.
+    fn leave_the_spares(self: &Arc<Self>) -> Result<(), String> {
+        match &mut *self.spare.lock() {
+            1 => self.add_thread().map_err(|error| format!("oespd cannot start a thread: {error}")),
+            spare => {
+                *spare -= 1;
+                Ok(())
+            }
+        }
+    }
+
+    fn admit(&self, client: &Arc<Client>) -> Result<(), String> {
+        let limit = self.daemon.config.read().limits.max_connections.min(self.most);
+        let mut clients = self.clients.lock();
         clients.retain(|client| client.strong_count() > 0);
         let room = if client.privileged { limit + RESERVED } else { limit };
         if clients.len() >= room && !evict_idlest(&mut clients) {
-            refuse(
-                &client.stream,
-                format!(
-                    "oespd has its limit of {limit} connections; try again, or raise max_connections"
-                ),
-            );
-            continue;
+            return Err(format!(
+                "oespd has its limit of {limit} connections; try again, or raise max_connections"
+            ));
         }
-        clients.push(Arc::downgrade(&client));
-        let (daemon, served) = (daemon.clone(), client.clone());
-        if let Err(error) = super::spawn("client", move || {
-            requests::serve(&daemon, Connection::new(&served, limits))
-        }) {
-            refuse(&client.stream, format!("oespd cannot start a thread: {error}"));
-        }
+        clients.push(Arc::downgrade(client));
+        Ok(())
     }
 }
 
@@ -64,9 +115,4 @@ fn evict_idlest(clients: &mut Vec<Weak<Client>>) -> bool {
     client.evict();
     clients.swap_remove(index);
     true
-}
-
-fn refuse(mut stream: &UnixStream, message: String) {
-    // A new socket's buffer is empty, so this does not block.
-    _ = stream.write_all(&Reply::Error { message }.line());
 }

@@ -79,7 +79,10 @@ pub fn run(origin: Origin) -> Result<(), Error> {
     process::prepare();
     // Left alone, SIGXFSZ would kill the daemon at a file size limit; this way the write fails.
     let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
-    let queries = rayon::ThreadPoolBuilder::new().thread_name(|_| "query".into());
+    // Each client's own thread works too.
+    let helpers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
+    let queries =
+        rayon::ThreadPoolBuilder::new().num_threads(helpers).thread_name(|_| "query".into());
     queries.build_global().map_err(io::Error::other)?;
 
     let Settings { config, sources, options, group } = origin.load()?;
@@ -114,8 +117,7 @@ pub fn run(origin: Origin) -> Result<(), Error> {
         imports: Imports::new(imported, ids),
         health,
     });
-    let (listener, served) = (socket.listener()?, daemon.clone());
-    spawn("listener", move || listener::serve(&listener, &served))?;
+    listener::start(socket.listener()?, daemon.clone())?;
     systemd::ready();
 
     for signal in &mut signals {

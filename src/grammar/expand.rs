@@ -43,6 +43,10 @@ impl Expander {
         Expander { slots: vec![VACANT; symbols.next_power_of_two()], arena: vec![0; SHORT] }
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&self.slots[..]) + self.arena.len()
+    }
+
     #[inline]
     pub fn append(&mut self, grammar: &impl Grammar, symbol: Symbol, text: &mut Vec<u8>) {
         let mut slot = self.slots[symbol.index() & (self.slots.len() - 1)];

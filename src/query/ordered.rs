@@ -1,31 +1,49 @@
 //! Tasks that run on all cores, and whose results come back in order.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
+use crossbeam_channel::{Receiver, Sender};
+use parking_lot::Mutex;
 use rayon::Scope;
+
+/// A task that is run by whoever comes to it first.
+struct Job<F, T>(Mutex<Option<(F, Sender<T>)>>);
+
+impl<F: FnOnce() -> T, T> Job<F, T> {
+    /// Returns false if it was taken already.
+    fn run(&self) -> bool {
+        let taken = self.0.lock().take();
+        taken.map(|(task, result)| _ = result.send(task())).is_some()
+    }
+}
 
 /// Runs `tasks` on the pool. Each has a weight, and no more is started while those whose results
 /// have not been taken weigh `window`. A task never waits for the consumer, so a slow one holds a
 /// bounded amount of memory and no thread.
-pub fn ordered<'scope, T: Send + 'scope>(
+pub fn ordered<'scope, T: Send + 'scope, F: FnOnce() -> T + Send + 'scope>(
     scope: &Scope<'scope>,
     window: u64,
-    mut tasks: impl Iterator<Item = (u64, impl FnOnce() -> T + Send + 'scope)>,
+    mut tasks: impl Iterator<Item = (u64, F)>,
 ) -> impl Iterator<Item = T> {
-    let (mut running, mut total) = (VecDeque::new(), 0);
+    let mut running: VecDeque<(u64, Arc<Job<F, T>>, Receiver<T>)> = VecDeque::new();
+    let mut total = 0;
     std::iter::from_fn(move || {
         while total < window
             && let Some((weight, task)) = tasks.next()
         {
             let (sender, receiver) = crossbeam_channel::bounded(1);
-            scope.spawn(move |_| _ = sender.send(task()));
-            running.push_back((weight, receiver));
+            let job = Arc::new(Job(Mutex::new(Some((task, sender)))));
+            running.push_back((weight, job.clone(), receiver));
             total += weight;
+            scope.spawn(move |_| _ = job.run());
         }
-        let (weight, receiver) = running.pop_front()?;
+        // Waking a thread can take as long as a small task, so the consumer works while it waits.
+        let (weight, _, result) = running.front()?;
+        while result.is_empty() && running.iter().any(|(_, job, _)| job.run()) {}
         total -= weight;
         // A task that panicked sends nothing, and the scope then passes its panic on.
-        receiver.recv().ok()
+        running.pop_front()?.2.recv().ok()
     })
 }
 

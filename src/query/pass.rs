@@ -148,13 +148,16 @@ impl<'a> Pass<'a> {
         Ok(selection.blocks)
     }
 
+    fn is_counting(&self) -> bool {
+        matches!(self.selector.query.mode, Mode::Count | Mode::Quiet)
+    }
+
     pub fn run(&self, start: &Start, report: &mut Report) -> io::Result<()> {
         let running = Running::new();
-        let window =
-            (CHUNKS_IN_FLIGHT / (running.others + 1)).clamp(1, 2 * rayon::current_num_threads());
+        let window = (CHUNKS_IN_FLIGHT / (running.others + 1))
+            .clamp(1, 3 * (rayon::current_num_threads() + 1));
         let keep_cursors = running.others < PASSES_WITH_CACHES;
-        let counting = matches!(self.selector.query.mode, Mode::Count | Mode::Quiet);
-        let needle = &self.selector.as_needle().filter(|_| counting);
+        let needle = &self.selector.as_needle().filter(|_| self.is_counting());
         let mut neighbours = Neighbours::new(self);
         rayon::in_place_scope(|scope| {
             let selections =
@@ -193,6 +196,11 @@ impl<'a> Pass<'a> {
         }
         let part_bytes = blocks.iter().map(|block| u64::from(block.bytes)).sum();
         let cursors = Arc::default();
+        let weight = |block: &Block| match self.is_counting() {
+            // Nothing is kept of the lines, so a task may be longer.
+            true => u64::from(block.bytes) / 4,
+            false => u64::from(block.bytes) + u64::from(block.lines) * size_of::<Line>() as u64,
+        };
         let chunk = |found| Chunk {
             part,
             blocks: Vec::new(),
@@ -209,8 +217,7 @@ impl<'a> Pass<'a> {
                     chunk(Found { part, ..Found::default() }),
                 ));
             }
-            current.weight +=
-                u64::from(block.bytes) + u64::from(block.lines) * size_of::<Line>() as u64;
+            current.weight += weight(&block);
             current.blocks.push(block);
         }
         chunks.push(current);
@@ -252,7 +259,7 @@ impl<'a> Pass<'a> {
                     mode == Mode::Histogram,
                 )?;
                 excerpt.selected.retain(|line| line.number >= first);
-                if excerpt.selected.is_empty() || matches!(mode, Mode::Count | Mode::Quiet) {
+                if excerpt.selected.is_empty() || self.is_counting() {
                     found.counted += excerpt.selected.len() as u64;
                     spare = excerpt.text;
                 } else {

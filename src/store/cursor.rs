@@ -9,7 +9,7 @@ use super::view::{Listing, Source, View};
 use super::wire::Malformed;
 use crate::grammar::{Expander, Needle, Scanner, expand};
 
-/// The most symbols that a cursor's caches hold: under 3 MiB of them.
+/// The most symbols that the caches for a live grammar hold.
 const MOST_CACHED: u64 = 1 << 16;
 
 /// Below this much text, expanding from a live grammar is quicker without a cache.
@@ -35,10 +35,9 @@ impl<'a> Cursor<'a> {
     }
 
     fn sealed(&mut self, segment: &'a Segment) -> Result<&mut BlockReader<'a>, Malformed> {
-        let memory = self.memory();
         match &mut self.sealed {
             Some(reader) => Ok(reader),
-            none => Ok(none.insert(BlockReader::new(segment, memory)?)),
+            none => Ok(none.insert(BlockReader::new(segment)?)),
         }
     }
 
@@ -131,7 +130,7 @@ fn moved<'a>(
     lines: &Block,
 ) -> Result<(BlockReader<'a>, Block), Malformed> {
     let whole = segment.directory()?.find(listing.stream(lines), lines.first_line)?;
-    Ok((BlockReader::new(segment, 4096)?, whole.ok_or(Malformed)?))
+    Ok((BlockReader::new(segment)?, whole.ok_or(Malformed)?))
 }
 
 fn read_moved(

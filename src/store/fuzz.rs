@@ -86,7 +86,7 @@ pub fn segment(sections: &[u8]) -> bool {
             blocks.insert_range(..);
             Filter::needle(needle.clone())
                 .narrow(&mut Search::new(&segment, None)?, &mut blocks)?;
-            let mut reader = BlockReader::new(&segment, 64)?;
+            let mut reader = BlockReader::new(&segment)?;
             for index in blocks.ones().chain(directory.packed()) {
                 let block = directory.block(index)?;
                 directory.label(block.label)?;

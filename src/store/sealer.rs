@@ -186,7 +186,7 @@ fn copy(segment: &Segment, live: &mut Live, parser: &mut LineParser) -> Result<b
     if live.heap_bytes() > MERGE_MEMORY || live.blocks().len() + directory.blocks() > MOST_BLOCKS {
         return Ok(false);
     }
-    let (mut reader, mut text) = (BlockReader::new(segment, 1 << 14)?, Vec::new());
+    let (mut reader, mut text) = (BlockReader::new(segment)?, Vec::new());
     for index in 0..directory.blocks() {
         let block = directory.block(index)?;
         reader.read(&block, &mut text)?;

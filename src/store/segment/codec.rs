@@ -5,8 +5,9 @@
 //! one code. Every code is then entropy-coded given the symbol before it.
 
 use super::bits::{BitReader, BitWriter, width};
+use super::decoder::{Decoder, Model};
 use super::items::{Item, Items, Kind, Number};
-use super::model::{Code, Context, Decoder};
+use super::model::{Code, Context};
 use super::numbers::{self, Digits};
 use crate::grammar::Symbol;
 use crate::store::wire::Malformed;
@@ -187,13 +188,13 @@ pub fn encode(items: &Items, sink: &mut impl Sink) {
 pub fn decode(
     mut bits: BitReader,
     count: usize,
-    decoder: &mut Decoder,
+    (decoder, model): (&mut Decoder, &Model),
     items: &mut Items,
 ) -> Result<(), Malformed> {
     items.clear();
     let mut history = History::new();
     while items.sequence.len() < count {
-        let item = match Step::of(decoder.read(history.model_context(), &mut bits)?) {
+        let item = match Step::of(decoder.read(model, history.model_context(), &mut bits)?) {
             Step::Again(again) => {
                 let start = history.predicted();
                 for source in start..start + again as usize {

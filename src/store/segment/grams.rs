@@ -20,8 +20,8 @@ const LENGTH: usize = 5;
 /// Blocks in a band.
 const BAND: usize = 32;
 
-/// Filter bits for 100 probes. Each probe then halves the blocks that pass by chance.
-const BITS_PER_100: usize = 140;
+/// Filter bits for 100 probes. Each probe then passes two in five blocks by chance.
+const BITS_PER_100: usize = 200;
 
 /// One hash of a gram.
 #[derive(Clone, Copy, PartialEq, Eq)]

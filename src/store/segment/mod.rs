@@ -7,6 +7,7 @@
 mod bits;
 mod codec;
 mod column;
+mod decoder;
 mod directory;
 mod file;
 mod grams;
@@ -17,6 +18,7 @@ mod model;
 mod numbers;
 mod prune;
 mod read;
+mod recent;
 mod search;
 mod table;
 mod write;
@@ -40,13 +42,18 @@ use super::wire::Malformed;
 
 pub struct Segment {
     file: File,
+    key: recent::Key,
     /// The outcome of [`Table::validate`].
     valid: OnceLock<Result<(), Malformed>>,
 }
 
 impl Segment {
     pub fn open(bytes: Bytes, span: Span) -> Result<Segment, Fault> {
-        Ok(Segment { file: File::open(bytes, span)?, valid: OnceLock::new() })
+        Ok(Segment {
+            file: File::open(bytes, span)?,
+            key: recent::Key::unique(),
+            valid: OnceLock::new(),
+        })
     }
 
     pub fn summary(&self) -> Summary {
@@ -65,7 +72,7 @@ impl Segment {
     /// Checks every checksum, and that every block decodes.
     pub fn verify(&self) -> Result<(), Malformed> {
         self.file.check_every_page()?;
-        let (directory, mut reader) = (self.directory()?, BlockReader::new(self, 1 << 16)?);
+        let (directory, mut reader) = (self.directory()?, BlockReader::new(self)?);
         let mut text = Vec::new();
         (0..directory.blocks())
             .try_for_each(|index| reader.read(&directory.block(index)?, &mut text))

@@ -8,16 +8,15 @@ use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
 
-use super::bits::{BitReader, BitWriter, width};
-use super::column::{self, Column};
+use super::bits::{BitWriter, width};
+use super::column;
 use super::huffman;
-use crate::store::wire::{Input, Malformed};
 
 /// A letter of the block codec's alphabet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Code(pub u32);
 
-const ESCAPE: Code = Code(0);
+pub const ESCAPE: Code = Code(0);
 
 /// What a code is predicted from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,8 +26,8 @@ pub struct Context(pub u32);
 const ENTRY_COST: f64 = 20.0;
 const CONTEXT_COST: f64 = 60.0;
 
-/// Bounds a decoder's memory, at under 500 bytes for each. Readers enforce it, so it is format.
-const MOST_CONTEXTS: usize = 4000;
+/// Bounds a decoder's memory, at under a kilobyte for each. Readers enforce it, so it is format.
+pub const MOST_CONTEXTS: usize = 4000;
 
 /// How often each code followed each context.
 #[derive(Default)]
@@ -162,77 +161,5 @@ impl Encoder {
         column::write(column::ends(codebooks.map(|codebook| codebook.0.len())), output);
         column::write(entries.clone().map(|(_, word)| word.length.into()), output);
         column::write(entries.map(|(code, _)| code.0.into()), output);
-    }
-}
-
-/// Marks a codebook that is yet to be unpacked.
-const PACKED: u16 = u16::MAX;
-
-/// Reads codes with a model that stays in the file, unpacking each codebook at its first use.
-pub struct Decoder<'a> {
-    ends: Column<'a>,
-    lengths: Column<'a>,
-    values: Column<'a>,
-    codes: u32,
-    /// For each 32 contexts: which have a codebook, and how many before them do. A table by
-    /// context would be simpler, but too large to stay in the cache.
-    ranks: Vec<[u32; 2]>,
-    /// By codebook: its place in `tables`, or `PACKED`.
-    places: Vec<u16>,
-    /// The general code comes first.
-    tables: Vec<huffman::Table>,
-}
-
-impl<'a> Decoder<'a> {
-    /// A decoder for contexts below `contexts`, which yields only codes below `codes`.
-    pub fn parse(
-        mut input: Input<'a>,
-        contexts: usize,
-        codes: u32,
-    ) -> Result<Decoder<'a>, Malformed> {
-        let mut ranks = vec![[0; 2]; contexts.div_ceil(32)];
-        let mut column = || Column::parse(&mut input);
-        let (contexts, ends, lengths, values) = (column()?, column()?, column()?, column()?);
-        if contexts.len() > MOST_CONTEXTS {
-            return Err(Malformed);
-        }
-        let mut previous = None;
-        for (context, number) in contexts.iter().zip(0..) {
-            let ascending = previous.replace(context) < Some(context);
-            let [bits, before] =
-                ranks.get_mut(context as usize / 32).filter(|_| ascending).ok_or(Malformed)?;
-            *before = number - u32::count_ones(*bits);
-            *bits |= 1 << (context % 32);
-        }
-        let mut places = vec![PACKED; 1 + contexts.len()];
-        places[0] = 0;
-        let tables = vec![huffman::Table::new(ends.range(0), lengths, values)];
-        Ok(Decoder { ends, lengths, values, codes, ranks, places, tables })
-    }
-
-    #[inline]
-    pub fn read(&mut self, context: Context, bits: &mut BitReader) -> Result<Code, Malformed> {
-        let [present, before] = self.ranks[context.0 as usize / 32];
-        let through = present << (31 - context.0 % 32);
-        let codebook = ((before + through.count_ones()) * (through >> 31)) as usize;
-        let table = match self.places[codebook] {
-            PACKED => self.unpack(codebook),
-            place => usize::from(place),
-        };
-        let mut code = self.tables[table].read(bits, &self.values).ok_or(Malformed)?;
-        if code == ESCAPE.0 && table != 0 {
-            code = self.tables[0].read(bits, &self.values).ok_or(Malformed)?;
-        }
-        if code == ESCAPE.0 {
-            code = bits.read(width(self.codes.into())) as u32;
-        }
-        if (1..self.codes).contains(&code) { Ok(Code(code)) } else { Err(Malformed) }
-    }
-
-    #[cold]
-    fn unpack(&mut self, codebook: usize) -> usize {
-        self.places[codebook] = self.tables.len() as u16;
-        self.tables.push(huffman::Table::new(self.ends.range(codebook), self.lengths, self.values));
-        self.tables.len() - 1
     }
 }

@@ -1,43 +1,62 @@
 //! Decoding the blocks of a segment.
 
 use super::bits::BitReader;
+use super::decoder::{Decoder, Model};
 use super::directory::Directory;
 use super::file::{Section, SectionId};
-use super::items::{Items, Kind};
-use super::model::Decoder;
+use super::items::{Items, Kind, Number};
+use super::recent::{self, Key, Unpacked};
 use super::table::Table;
 use super::{Segment, codec};
 use crate::grammar::{Effect, Expander, Grammar, Needle, Scanner};
 use crate::store::block::{self, Block, Mark};
 use crate::store::wire::{Input, Malformed};
 
+/// The most symbols that the caches hold.
+const MOST_CACHED: u32 = 1 << 16;
+
 /// Reads blocks of one segment, getting faster as its caches fill.
 pub struct BlockReader<'a> {
+    key: Key,
     directory: Directory<'a>,
     data: Section<'a>,
     table: Table<'a>,
-    decoder: Decoder<'a>,
-    /// The size of the caches, in symbols.
-    memory: usize,
-    expander: Option<Expander>,
+    model: Model<'a>,
+    /// `None` only while the reader is dropped.
+    unpacked: Option<Box<Unpacked>>,
     scanner: Option<Scanner>,
     items: Items,
     /// One for each of the block's numbers.
     effects: Vec<Effect>,
 }
 
+impl Drop for BlockReader<'_> {
+    fn drop(&mut self) {
+        self.unpacked.take().into_iter().for_each(|unpacked| recent::keep(self.key, unpacked));
+    }
+}
+
+fn cached(table: &Table) -> usize {
+    table.symbols().min(MOST_CACHED) as usize
+}
+
 impl<'a> BlockReader<'a> {
-    /// A reader whose caches hold `memory` symbols at most.
-    pub fn new(segment: &'a Segment, memory: usize) -> Result<BlockReader<'a>, Malformed> {
-        let table = segment.table()?;
-        let (contexts, codes) = (4 * table.symbols() as usize, codec::codes(table.symbols()));
+    pub fn new(segment: &'a Segment) -> Result<BlockReader<'a>, Malformed> {
+        let (table, model) =
+            (segment.table()?, Model::parse(segment.file.input(SectionId::Model)?)?);
+        let afresh = || {
+            let (contexts, codes) = (4 * table.symbols() as usize, codec::codes(table.symbols()));
+            let (decoder, expander) =
+                (Decoder::new(&model, contexts, codes)?, Expander::new(cached(&table)));
+            Ok(Box::new(Unpacked { decoder, expander }))
+        };
         Ok(BlockReader {
+            key: segment.key,
             directory: segment.directory()?,
             data: segment.file.section(SectionId::Data),
-            decoder: Decoder::parse(segment.file.input(SectionId::Model)?, contexts, codes)?,
-            memory: memory.min(table.symbols() as usize),
+            unpacked: Some(recent::take(segment.key).map_or_else(afresh, Ok)?),
             table,
-            expander: None,
+            model,
             scanner: None,
             items: Items::default(),
             effects: Vec::new(),
@@ -60,10 +79,12 @@ impl<'a> BlockReader<'a> {
         if count > block.bytes || block.bytes as usize > block::LONGEST_PARSED_BLOCK {
             return Err(Malformed);
         }
+        let decoder = &mut self.unpacked.as_mut().ok_or(Malformed)?.decoder;
+        self.items.sequence.reserve((count as usize).saturating_sub(self.items.sequence.len()));
         codec::decode(
             BitReader::new(input.rest(), 0),
             count as usize,
-            &mut self.decoder,
+            (decoder, &self.model),
             &mut self.items,
         )
     }
@@ -75,7 +96,8 @@ impl<'a> BlockReader<'a> {
             return block::unpack(self.open(block)?.1.rest(), block, text);
         }
         self.decode(block)?;
-        let expander = self.expander.get_or_insert_with(|| Expander::new(self.memory));
+        let expander = &mut self.unpacked.as_mut().ok_or(Malformed)?.expander;
+        text.reserve(block.bytes as usize + size_of::<Number>());
         for item in &self.items.sequence {
             match item.kind() {
                 Kind::Symbol(symbol) => expander.append(&self.table, symbol, text),
@@ -101,7 +123,7 @@ impl<'a> BlockReader<'a> {
     /// Every call must give the same needle.
     pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<u64, Malformed> {
         self.decode(block)?;
-        let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, self.memory));
+        let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, cached(&self.table)));
         // To a needle with no digit, one digit is as good as many.
         let longest = if needle.bytes().iter().any(u8::is_ascii_hexdigit) { u8::MAX } else { 1 };
         let numbers = self
