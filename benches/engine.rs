@@ -70,9 +70,12 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
     let (text, store) = (&all[..size], writer.reader());
 
     let (mut times, mut speedups) = (Vec::new(), Vec::new());
-    for word in rare_words(text, 50, &mut fastrand::Rng::with_seed(1)) {
-        let (scan, expected) = timed(|| memmem::find_iter(text, &word).count());
-        let (search, found) = timed(|| search(&store, &word));
+    let words = rare_words(text, 50, &mut fastrand::Rng::with_seed(1));
+    // Each way gets its own round, in which each word is new, so that neither empties the other's caches.
+    let scans: Vec<_> =
+        words.iter().map(|word| timed(|| memmem::find_iter(text, word).count())).collect();
+    for (word, (scan, expected)) in words.iter().zip(scans) {
+        let (search, found) = timed(|| search(&store, word));
         assert_eq!(found?, expected, "{word}");
         times.push(search);
         speedups.push(scan / search);

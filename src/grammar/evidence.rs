@@ -69,36 +69,46 @@ impl Evidence {
     /// The evidence in a grammar that has all of its text's rules; `None` if one is missing, so
     /// that the pattern cannot occur.
     pub fn in_whole(&self, grammar: &impl Grammar) -> Option<Vec<Core>> {
-        let cores = self.in_pruned(grammar, |_| true);
+        let cores = self.look_up(grammar).cores(|_| true);
         (cores.len() == self.nodes.len()).then_some(cores)
     }
 
-    /// The highest nodes of the evidence that `grammar` has kept and whose range of the pattern
-    /// is `usable`, from left to right.
-    pub fn in_pruned(
-        &self,
-        grammar: &impl Grammar,
-        usable: impl Fn(Range<usize>) -> bool,
-    ) -> Vec<Core> {
+    /// The evidence in a grammar that may have dropped some of its text's rules.
+    pub fn look_up(&self, grammar: &impl Grammar) -> LookedUp<'_> {
         let mut known: Vec<Option<Symbol>> = (0..Symbol::BYTES).map(|n| Some(Symbol(n))).collect();
         for rule in Symbol::BYTES..self.rules.symbols() {
             let (left, right) = self.rules.children(Symbol(rule));
             let children = known[left.index()].zip(known[right.index()]);
             known.push(children.and_then(|(left, right)| grammar.find(left, right)));
         }
+        LookedUp { evidence: self, known }
+    }
+}
+
+pub struct LookedUp<'a> {
+    evidence: &'a Evidence,
+    /// The grammar's symbol for each of the pattern's.
+    known: Vec<Option<Symbol>>,
+}
+
+impl LookedUp<'_> {
+    /// The highest nodes that the grammar has and whose range of the pattern is `usable`, from left
+    /// to right.
+    pub fn cores(&self, usable: impl Fn(Range<usize>) -> bool) -> Vec<Core> {
+        let Evidence { needle, rules, nodes } = self.evidence;
         let mut cores = Vec::new();
-        let mut pending: Vec<Symbol> = self.nodes.iter().rev().copied().collect();
+        let mut pending: Vec<Symbol> = nodes.iter().rev().copied().collect();
         let mut start = 0;
         while let Some(node) = pending.pop() {
-            let end = start + self.rules.length(node) as usize;
-            match known[node.index()] {
+            let end = start + rules.length(node) as usize;
+            match self.known[node.index()] {
                 Some(symbol) if usable(start..end) => {
-                    let variant = self.needle.other_case(start).map(Symbol::byte);
+                    let variant = needle.other_case(start).map(Symbol::byte);
                     cores.push(Core { place: Place { symbol, start, end }, variant });
                 }
                 _ if node.as_byte().is_some() => {}
                 _ => {
-                    let (left, right) = self.rules.children(node);
+                    let (left, right) = rules.children(node);
                     pending.extend([right, left]);
                     continue;
                 }

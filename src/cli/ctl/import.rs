@@ -21,10 +21,6 @@ use crate::tail::unpack;
 /// The text in one piece.
 const PIECE: usize = 256 << 10;
 
-/// Add old logs once: plain, gzip or zstd, told by their content
-///
-/// Content that was imported before is not stored again, so an import that was interrupted can
-/// simply be repeated.
 #[derive(Debug, Args)]
 pub struct Arguments {
     /// The files, oldest first; - is standard input

@@ -41,8 +41,14 @@ pub struct Arguments {
     command: Command,
 }
 
+// Building only the flags of the command that is run saves a tenth of a quick query's time.
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 enum Command {
+    /// Print the lines that contain a string
+    ///
+    /// The flags that grep has mean what they mean there. The exit code is 0 if a line was selected,
+    /// 1 if none was, and 2 after an error.
     Query(Box<query::Arguments>),
     /// Print the stored lines as their sources had them
     Cat {
@@ -50,11 +56,16 @@ enum Command {
         #[arg(long, value_name = "GLOB")]
         source: Vec<OsString>,
     },
+    /// Show what is stored, how far each source has been read, and any warnings
     Status(status::Arguments),
     /// Wait until all that the watched files hold now is searchable and on disk
     Sync,
     /// Sync, then compress the live segment into a file
     Seal,
+    /// Add old logs once: plain, gzip or zstd, told by their content
+    ///
+    /// Content that was imported before is not stored again, so an import that was interrupted can
+    /// simply be repeated.
     Import(import::Arguments),
     /// Reload the daemon's config, and report a bad one
     Reload,

@@ -15,10 +15,6 @@ use crate::daemon::Failure;
 use crate::protocol::{Mode, PlanName, Query, Request, Stats, Text};
 use crate::time::{self, Millis};
 
-/// Print the lines that contain a string
-///
-/// The flags that grep has mean what they mean there. The exit code is 0 if a line was selected,
-/// 1 if none was, and 2 after an error.
 #[derive(Debug, Args)]
 #[command(
     disable_help_flag = true,

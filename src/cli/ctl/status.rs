@@ -16,7 +16,6 @@ use crate::protocol::{Request, Status};
 use crate::query::escape;
 use crate::time::Millis;
 
-/// Show what is stored, how far each source has been read, and any warnings
 #[derive(Debug, Args)]
 pub struct Arguments {
     /// Print one JSON object

@@ -55,7 +55,8 @@ impl Narrow for Search<'_> {
                 run.len() >= numbers::SHORTEST || run.start == 0 || run.end == bytes.len()
             })
             .collect();
-        let mut cores = evidence.in_pruned(&self.table, |node| is_intact(node, bytes, &runs));
+        let nodes = evidence.look_up(&self.table);
+        let mut cores = nodes.cores(|node| is_intact(node, bytes, &runs));
 
         let mut narrowed = false;
         self.doubt = 0;
@@ -66,7 +67,8 @@ impl Narrow for Search<'_> {
         spelled.retain(|(_, probes)| !probes.is_empty());
         spelled.sort_by_key(|(_, probes)| Reverse(probes.len()));
         for (run, probes) in spelled.into_iter().take(MOST_CORES) {
-            narrowed |= self.narrow_by_run(evidence, run, &probes, blocks)?;
+            let inside = nodes.cores(|node| node.start < run.end && run.start < node.end);
+            narrowed |= self.narrow_by_run(needle, (run, &inside), &probes, blocks)?;
         }
 
         cores.sort_by_key(|core| (Reverse(core.place.end - core.place.start), core.place.symbol));
@@ -96,17 +98,14 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// A run of digits was either spelled, or lies within one kept symbol.
+    /// A run of digits was either spelled, or lies within one kept symbol, above the cores `inside` it.
     fn narrow_by_run(
         &mut self,
-        evidence: &Evidence,
-        run: &Range<usize>,
+        needle: &Needle,
+        (run, inside): (&Range<usize>, &[Core]),
         probes: &[Probe],
         blocks: &mut FixedBitSet,
     ) -> Result<bool, Malformed> {
-        let needle = evidence.needle();
-        let inside =
-            evidence.in_pruned(&self.table, |node| node.start < run.end && run.start < node.end);
         // A digit makes a better core than a letter of unknown case.
         let longest = inside
             .iter()
@@ -129,6 +128,9 @@ impl<'a> Search<'a> {
         candidates: &FixedBitSet,
         wanted: impl Fn(Place) -> bool,
     ) -> Result<Option<FixedBitSet>, Malformed> {
+        if candidates.is_clear() {
+            return Ok(Some(candidates.clone()));
+        }
         let mut budget = Budget::new(match self.plan {
             Some(_) => u64::MAX,
             None => (candidates.count_ones(..) as u64 * STEPS_PER_BLOCK) >> (1 + self.doubt),

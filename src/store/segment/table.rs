@@ -97,10 +97,10 @@ impl Grammar for Table<'_> {
     }
 
     fn find(&self, left: Symbol, right: Symbol) -> Option<Symbol> {
-        let key = |index| (self.right(index), self.left(index));
-        let rank = partition_point(self.left.len(), |rank| key(self.ranked(rank)) < (right, left));
-        let index = self.ranked(rank);
-        (index < self.left.len() && key(index) == (right, left)).then(|| rule_at(index))
+        let order = |index| self.right(index).cmp(&right).then_with(|| self.left(index).cmp(&left));
+        let index =
+            self.ranked(partition_point(self.left.len(), |rank| order(self.ranked(rank)).is_lt()));
+        (index < self.left.len() && order(index).is_eq()).then(|| rule_at(index))
     }
 
     fn uses(&self, symbol: Symbol) -> impl Iterator<Item = Use> {
