@@ -87,9 +87,15 @@ impl Request {
     }
 
     pub fn write(&self, output: &mut impl Write) -> io::Result<()> {
-        let mut request = serde_json::to_value(self)?;
-        request["version"] = VERSION.into();
-        output.write_all(format!("{request}\n").as_bytes())
+        #[derive(Serialize)]
+        struct Versioned<'a> {
+            version: u64,
+            #[serde(flatten)]
+            request: &'a Request,
+        }
+        let mut line = serde_json::to_vec(&Versioned { version: VERSION, request: self })?;
+        line.push(b'\n');
+        output.write_all(&line)
     }
 }
 

@@ -10,38 +10,70 @@ use crate::time::Millis;
 #[serde(default, deny_unknown_fields)]
 pub struct Query {
     pub patterns: Vec<Text>,
+    #[serde(skip_serializing_if = "is_default")]
     pub regex: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub ignore_case: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub word: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub whole_line: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub invert: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub and: Vec<Text>,
+    #[serde(skip_serializing_if = "is_default")]
     pub not: Vec<Text>,
+    #[serde(skip_serializing_if = "is_default")]
     pub sources: Vec<Text>,
+    #[serde(skip_serializing_if = "is_default")]
     pub since: Option<Millis>,
+    #[serde(skip_serializing_if = "is_default")]
     pub until: Option<Millis>,
 
+    #[serde(skip_serializing_if = "is_default")]
     pub last: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
     pub max_count: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
     pub follow: bool,
 
+    #[serde(skip_serializing_if = "is_default")]
     pub mode: Mode,
+    #[serde(skip_serializing_if = "is_default")]
     pub before: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
     pub after: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
     pub record: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub only_matching: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub json: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub no_filename: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub line_number: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub byte_offset: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub color: bool,
     /// Shows control characters as harmless text.
+    #[serde(skip_serializing_if = "is_default")]
     pub escape: bool,
     /// In seconds; where a histogram's hours and days begin.
+    #[serde(skip_serializing_if = "is_default")]
     pub utc_offset: i32,
 
+    #[serde(skip_serializing_if = "is_default")]
     pub stats: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub plan: Option<PlanName>,
+}
+
+/// A flag that is not used is not sent, so a daemon from before that flag can still answer.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// What a query answers with.

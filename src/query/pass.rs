@@ -172,9 +172,8 @@ impl<'a> Pass<'a> {
             {
                 report.take(found, &mut neighbours)?;
             }
-            io::Result::Ok(())
-        })?;
-        report.end_pass(&mut neighbours)
+            report.end_pass(&mut neighbours)
+        })
     }
 
     /// The work for one part: at least one chunk, which carries the news of the selection.

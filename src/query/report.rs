@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::io;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Output;
 use super::context::{Context, Neighbours};
@@ -11,6 +11,9 @@ use super::pass::Found;
 use super::print::{Printer, Role};
 use super::selector::{Excerpt, Selector};
 use crate::protocol::{Done, Mode, Query, Stats};
+
+/// How long lines may wait for more to be sent with.
+const PATIENCE: Duration = Duration::from_millis(10);
 
 pub struct Report<'a> {
     query: &'a Query,
@@ -23,6 +26,7 @@ pub struct Report<'a> {
     /// Each message is given once, however many blocks it is about.
     damage: HashSet<String>,
     stats: Stats,
+    flushed: Instant,
 }
 
 impl<'a> Report<'a> {
@@ -37,6 +41,7 @@ impl<'a> Report<'a> {
             buckets: Buckets::new(query.utc_offset),
             damage: HashSet::new(),
             stats: Stats::default(),
+            flushed: Instant::now(),
         }
     }
 
@@ -74,6 +79,11 @@ impl<'a> Report<'a> {
                 self.take_lines(excerpt, wanted as usize, found.part, around)?;
             }
         }
+        // The first lines of a long answer go out at once; a quick answer goes out in one piece.
+        if self.flushed.elapsed() < PATIENCE {
+            return Ok(());
+        }
+        self.flushed = Instant::now();
         self.printer.flush()
     }
 

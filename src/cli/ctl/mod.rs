@@ -31,7 +31,7 @@ Examples:
   oespctl status")]
 pub struct Arguments {
     /// The daemon's socket [default: the user's daemon, then the system's]
-    #[arg(long, global = true, value_name = "PATH", env = "OESP_SOCKET", hide_env_values = true)]
+    #[arg(long, global = true, value_name = "PATH", env = SOCKET_VARIABLE, hide_env_values = true)]
     #[arg(help_heading = "Where")]
     socket: Option<OsString>,
     /// Read this store with no daemon: a stopped one, or a copy
@@ -41,7 +41,7 @@ pub struct Arguments {
     command: Command,
 }
 
-// Building only the flags of the command that is run saves a tenth of a quick query's time.
+// Building only the flags of the command that is run makes the start quicker.
 #[derive(Debug, Subcommand)]
 #[command(defer = true)]
 enum Command {
@@ -82,12 +82,36 @@ enum Command {
     },
 }
 
+impl Arguments {
+    /// See [`query::Arguments::plain`].
+    fn plain_query(words: &[OsString]) -> Option<Arguments> {
+        let (socket, words) = match words.get(1..)? {
+            [flag, path, rest @ ..]
+                if flag == "--socket" && !path.as_encoded_bytes().starts_with(b"-") =>
+            {
+                (Some(path.clone()), rest)
+            }
+            rest => (std::env::var_os(SOCKET_VARIABLE), rest),
+        };
+        let (_, flags) = words.split_first().filter(|(command, _)| *command == "query")?;
+        Some(Arguments {
+            socket,
+            data_dir: None,
+            command: Command::Query(Box::new(query::Arguments::plain(flags)?)),
+        })
+    }
+}
+
+const SOCKET_VARIABLE: &str = "OESP_SOCKET";
+
 /// grep's exit code for an error.
 const TROUBLE: u8 = 2;
 
 /// Runs `oespctl`.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse_from(query::join_color_value(std::env::args_os().collect()));
+    let words: Vec<OsString> = std::env::args_os().collect();
+    let arguments = Arguments::plain_query(&words)
+        .unwrap_or_else(|| Arguments::parse_from(query::join_color_value(words)));
     let mut terminal = Terminal::new();
     match run(arguments, &mut terminal) {
         _ if terminal.is_closed() => ExitCode::SUCCESS,
@@ -131,4 +155,43 @@ fn run(
         terminal.print(&format!("all {files} files are sound\n"))?;
     }
     Ok(terminal.exit_code(true))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shortcut_agrees_with_the_full_parser() {
+        let (rng, mut taken) = (&mut fastrand::Rng::with_seed(1), 0);
+        let choices = [
+            "-c",
+            "-h",
+            "--no-filename",
+            "-i",
+            "-e",
+            "-e",
+            "x",
+            "",
+            "-",
+            "-H",
+            "--socket",
+            "query",
+        ];
+        for _ in 0..1000 {
+            let start =
+                [&["oespctl", "query"][..], &["oespctl", "--socket", "s", "query"]][rng.usize(..2)];
+            let rest: Vec<_> =
+                (0..rng.usize(..5)).map(|_| choices[rng.usize(..choices.len())]).collect();
+            let words: Vec<OsString> = start.iter().chain(&rest).map(Into::into).collect();
+            if let Some(plain) = Arguments::plain_query(&words) {
+                assert_eq!(
+                    format!("{plain:?}"),
+                    format!("{:?}", Arguments::try_parse_from(&words).unwrap())
+                );
+                taken += 1;
+            }
+        }
+        assert!(taken > 300);
+    }
 }

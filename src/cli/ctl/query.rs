@@ -15,7 +15,7 @@ use crate::daemon::Failure;
 use crate::protocol::{Mode, PlanName, Query, Request, Stats, Text};
 use crate::time::{self, Millis};
 
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 #[command(
     disable_help_flag = true,
     after_help = "\
@@ -46,7 +46,7 @@ pub struct Arguments {
     output: Printing,
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 struct Matching {
     /// A pattern; repeat it to match any of several
     #[arg(short = 'e', long = "regexp", value_name = "PATTERN", allow_hyphen_values = true)]
@@ -77,7 +77,7 @@ struct Matching {
     not: Vec<OsString>,
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 struct Scope {
     /// Only the sources whose path, or its end, matches; repeatable
     #[arg(long, value_name = "GLOB")]
@@ -99,7 +99,7 @@ struct Scope {
     follow: bool,
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 struct Context {
     /// Also print N lines after each match
     #[arg(short = 'A', long, value_name = "N")]
@@ -115,7 +115,7 @@ struct Context {
     record: bool,
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 struct Printing {
     /// Print only the number of selected lines, over all sources
     #[arg(short, long)]
@@ -163,8 +163,9 @@ struct Printing {
     _habit: bool,
 }
 
-#[derive(Clone, Copy, Debug, ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, ValueEnum)]
 enum Color {
+    #[default]
     Auto,
     Always,
     Never,
@@ -198,6 +199,24 @@ pub fn join_color_value(mut arguments: Vec<OsString>) -> Vec<OsString> {
 }
 
 impl Arguments {
+    /// One pattern with no flag but the few here, or `None`. Setting up the full parser takes an
+    /// eighth of the time of such a query, which scripts run in loops.
+    pub fn plain(words: &[OsString]) -> Option<Arguments> {
+        let (mut arguments, mut words) = (Arguments::default(), words.iter());
+        while let Some(word) = words.next() {
+            match word.as_encoded_bytes() {
+                b"-c" => arguments.output.count = true,
+                b"-h" | b"--no-filename" => arguments.output.no_filename = true,
+                b"-i" => arguments.matching.ignore_case = true,
+                b"-e" => arguments.matching.patterns.push(words.next()?.clone()),
+                [b'-', ..] => return None,
+                _ if arguments.pattern.is_some() => return None,
+                _ => arguments.pattern = Some(word.clone()),
+            }
+        }
+        Some(arguments)
+    }
+
     pub fn run(self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
         let asked_for_help = self.output.no_filename;
         let query = self.into_query(terminal);

@@ -161,6 +161,12 @@ impl<'a> Section<'a> {
         Ok(bytes)
     }
 
+    /// As [`Section::get`], with what follows left on, unchecked, so that words can be read whole.
+    #[inline]
+    pub fn get_padded(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
+        self.get(range.clone()).map(|_| &self.body[self.start + range.start..])
+    }
+
     fn check(&self, page: usize) -> Result<(), Malformed> {
         let bytes = &self.body[page * PAGE..self.body.len().min((page + 1) * PAGE)];
         if crc32fast::hash(bytes).to_le_bytes() == self.checksums[page] {

@@ -153,26 +153,48 @@ impl<'a> Grams<'a> {
 
     /// Adds the blocks that pass all `probes` to `blocks`.
     pub fn add(&self, probes: &[Probe], blocks: &mut FixedBitSet) -> Result<(), Malformed> {
-        for (band, first) in (0..self.blocks.len()).step_by(BAND).enumerate() {
-            let (range, width) = (self.ends.range(band), BAND.min(self.blocks.len() - first));
-            let mut passing = (1u64 << width) - 1;
-            for probe in probes {
-                let start = range.start + probe.row(range.len() / width) * width;
-                let bytes = self.bands.get(start / 8..(start + width).div_ceil(8))?;
-                passing &= BitReader::new(bytes, start as u64 % 8).read(width as u32);
-                if passing == 0 {
-                    break;
-                }
+        let firsts = (0..self.blocks.len()).step_by(BAND).take(blocks.len());
+        let bands = firsts.enumerate().map(|(band, first)| {
+            let (bits, width) = (self.ends.range(band), BAND.min(self.blocks.len() - first));
+            Band {
+                first,
+                width,
+                start: bits.start,
+                rows: bits.len() / width,
+                passing: (1 << width) - 1,
             }
-            while passing != 0 {
-                let block = self.blocks.get(first + passing.trailing_zeros() as usize) as usize;
+        });
+        let mut bands: Vec<Band> = bands.collect();
+        // One probe at a time over all bands, so that no read waits for the one before.
+        for probe in probes {
+            for band in &mut bands {
+                let start = band.start + probe.row(band.rows) * band.width;
+                let bytes = self.bands.get_padded(start / 8..(start + band.width).div_ceil(8))?;
+                band.passing &= BitReader::new(bytes, start as u64 % 8).read(band.width as u32);
+            }
+            bands.retain(|band| band.passing != 0);
+        }
+        for band in bands {
+            for bit in (0..band.width).filter(|bit| band.passing >> bit & 1 == 1) {
+                let block = self.blocks.get(band.first + bit) as usize;
                 if block >= blocks.len() {
                     return Err(Malformed);
                 }
                 blocks.insert(block);
-                passing &= passing - 1;
             }
         }
         Ok(())
     }
+}
+
+/// A band that is being probed.
+struct Band {
+    /// Its blocks, as a range of `Grams::blocks`.
+    first: usize,
+    width: usize,
+    /// Where its rows start, in bits, and how many there are.
+    start: usize,
+    rows: usize,
+    /// The blocks that have passed so far.
+    passing: u64,
 }
