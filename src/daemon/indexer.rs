@@ -17,7 +17,7 @@ use crate::tail;
 use crate::time::Millis;
 
 /// How often an idle indexer looks at the live segment's age, and a paused one tries again.
-const TICK: Duration = Duration::from_millis(500);
+const TICK: Duration = Duration::from_secs(1);
 
 /// How long a stop waits for the tailer, which a dead network mount could hold for ever.
 const STOP_PATIENCE: Duration = Duration::from_secs(10);

@@ -44,14 +44,16 @@ fn run(
 ) {
     let mut wait = Duration::ZERO;
     loop {
-        let first = match jobs.recv_timeout(wait) {
+        let job = match jobs.recv_timeout(wait) {
             Err(RecvTimeoutError::Disconnected) => return,
-            job => job.ok().flatten(),
+            job => job.ok(),
         };
-        let answers: Vec<Answer> = first.into_iter().chain(jobs.try_iter().flatten()).collect();
+        let asked: Vec<Option<Answer>> = job.into_iter().chain(jobs.try_iter()).collect();
         let sealed = sealer.run(Millis::now()).map_err(|error| error.to_string());
-        answers.iter().for_each(|answer| _ = answer.send(sealed.clone()));
-        _ = control.send(Control::Sealed(sealed.clone()));
+        asked.iter().flatten().for_each(|answer| _ = answer.send(sealed.clone()));
+        if !asked.is_empty() || sealed.is_err() || health.lock().sealing_failure.is_some() {
+            _ = control.send(Control::Sealed(sealed.clone()));
+        }
 
         let merged = sealed.and_then(|()| sealer.merge().map_err(|error| error.to_string()));
         wait = match merged {

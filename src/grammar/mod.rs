@@ -33,7 +33,7 @@ pub use line::LineParser;
 pub use needle::Needle;
 pub use pages::huge_array;
 pub use reduction::Reduction;
-pub use scan::{Effect, Scanner};
+pub use scan::{Effect, LineCounter, Scanner};
 pub use stream::{Embedding, Joined, Malformed, Replay, Step, Stream, post_order};
 pub use succinct::Succinct;
 pub use tokens::{is_token_byte, starts_token};

@@ -32,18 +32,26 @@ impl Effect {
             ends_line: next.ends_line,
         }
     }
+}
 
-    /// How many lines contain the needle, given the pieces of whole lines in order.
-    #[inline]
-    pub fn count_lines(pieces: impl Iterator<Item = Effect>) -> u64 {
-        let (mut line, mut count) = (Effect::default(), 0);
-        for piece in pieces {
-            // No state survives a newline, since no needle has one.
-            line = line.then(piece);
-            count += u64::from(line.contains & line.ends_line);
-            line.contains &= !line.ends_line;
-        }
-        count
+/// Counts the lines that contain a needle, given their pieces in order.
+#[derive(Default)]
+pub struct LineCounter {
+    /// No state survives a newline, since no needle has one.
+    states: u64,
+    /// Not zero once the current line has the needle.
+    found: u64,
+    pub lines: u64,
+}
+
+impl LineCounter {
+    #[inline(always)]
+    pub fn push(&mut self, piece: &Effect) {
+        let found = self.found | self.states & piece.completes | u64::from(piece.contains);
+        let ends_line = u64::from(piece.ends_line);
+        self.lines += u64::from(found != 0) & ends_line;
+        self.found = found & ends_line.wrapping_sub(1);
+        self.states = (self.states << piece.length) & piece.through | piece.ends;
     }
 }
 
@@ -60,6 +68,9 @@ pub struct Scanner {
     slots: Vec<[u32; 2]>,
     /// A byte that the needle lacks, and is no newline.
     foreign: u8,
+    /// By byte, the positions of the needle that accept it.
+    masks: Box<[u64; 256]>,
+    needle_length: usize,
 }
 
 impl Scanner {
@@ -89,6 +100,8 @@ impl Scanner {
         });
         Scanner {
             effects: effects.collect(),
+            masks: Box::new(masks),
+            needle_length: length,
             slots: vec![[0; 2]; symbols.next_power_of_two()],
             foreign: (0..=u8::MAX)
                 .find(|&byte| masks[usize::from(byte)] == 0 && byte != b'\n')
@@ -105,11 +118,19 @@ impl Scanner {
         &self.effects[place as usize]
     }
 
-    /// The effect of bytes that no symbol stands for.
+    /// The effect of bytes that no symbol stands for, with no newline among them.
     #[inline]
     pub fn text(&self, text: &[u8]) -> Effect {
-        let effects = text.iter().map(|&byte| self.effects[usize::from(byte)]);
-        effects.reduce(Effect::then).unwrap_or_default()
+        // Only as many bytes as the needle has can complete it. For the rest, Shift-And will do.
+        let (head, rest) = text.split_at(text.len().min(self.needle_length));
+        let effects = head.iter().map(|&byte| self.effects[usize::from(byte)]);
+        let mut effect = effects.reduce(Effect::then).unwrap_or_default();
+        let mut reached = 0;
+        for &byte in rest {
+            effect.ends = (effect.ends << 1 | 1) & self.masks[usize::from(byte)];
+            (effect.through, reached) = (0, reached | effect.ends);
+        }
+        Effect { contains: effect.contains | (reached >> (self.needle_length - 1) != 0), ..effect }
     }
 
     #[inline(never)]

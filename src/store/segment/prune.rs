@@ -8,7 +8,7 @@ use crate::grammar::{Layout, Symbol, expand, huge_array, is_token_byte};
 
 /// A rule is kept if it is in about this many blocks. It costs some ten bytes, and saves two in
 /// each block; repeats within one block cost next to nothing with or without it.
-const BLOCKS_TO_KEEP: u32 = 12;
+const BLOCKS_TO_KEEP: u32 = 8;
 
 /// What pruning needs to know of a symbol's text.
 #[derive(Clone, Copy)]

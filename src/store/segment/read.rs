@@ -8,7 +8,7 @@ use super::items::{Items, Kind, Number};
 use super::recent::{self, Key, Unpacked};
 use super::table::Table;
 use super::{Segment, codec};
-use crate::grammar::{Effect, Expander, Grammar, Needle, Scanner};
+use crate::grammar::{Effect, Expander, Grammar, LineCounter, Needle, Scanner};
 use crate::store::block::{self, Block, Mark};
 use crate::store::wire::{Input, Malformed};
 
@@ -133,9 +133,13 @@ impl<'a> BlockReader<'a> {
             .map(|number| &number.padded[..number.length.min(longest).into()]);
         self.effects.clear();
         self.effects.extend(numbers.map(|digits| scanner.text(digits)));
-        Ok(Effect::count_lines(self.items.sequence.iter().map(|item| match item.kind() {
-            Kind::Symbol(symbol) => *scanner.symbol(&self.table, symbol),
-            Kind::Number(index) => self.effects[index],
-        })))
+        let mut counter = LineCounter::default();
+        for item in &self.items.sequence {
+            counter.push(match item.kind() {
+                Kind::Symbol(symbol) => scanner.symbol(&self.table, symbol),
+                Kind::Number(index) => &self.effects[index],
+            });
+        }
+        Ok(counter.lines)
     }
 }
