@@ -19,8 +19,8 @@ const CAPACITY: usize = 8;
 /// The indexer is behind when this many messages wait.
 const BEHIND: usize = 2;
 
-/// A batch takes one more place in the channel for each of these, so long lines cannot pile up.
-const BYTES_PER_PLACE: usize = 1 << 20;
+/// A batch takes one more place in the channel for each of these, so large ones cannot pile up.
+const BYTES_PER_PLACE: usize = 3 << 19;
 
 /// The first byte of a bookmark says whose it is.
 const TAILED: u8 = b't';
@@ -54,7 +54,7 @@ impl Intake {
         give_up: &dyn Fn() -> Option<String>,
     ) -> Result<(), String> {
         let weight = match &message {
-            Message::Batch(batch) => (batch.text.len() + batch.partial.len()) / BYTES_PER_PLACE,
+            Message::Batch(batch) => batch.heap_bytes() / BYTES_PER_PLACE,
             _ => 0,
         };
         loop {

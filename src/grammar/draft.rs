@@ -106,6 +106,10 @@ pub struct Entry<'a> {
 }
 
 impl Draft {
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&self.nodes[..]) + self.known.len() + size_of_val(&self.lines[..])
+    }
+
     pub fn enter(&self) -> Entry<'_> {
         let mut symbols = Vec::with_capacity(Symbol::BYTES as usize + self.nodes.len());
         symbols.extend((0..Symbol::BYTES).map(Symbol));

@@ -52,6 +52,11 @@ impl Batch {
         self.lines.len()
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        let draft = self.draft.as_ref().map_or(0, Draft::heap_bytes);
+        self.text.len() + self.partial.len() + size_of_val(&self.lines[..]) + draft
+    }
+
     /// Each line, and the time written in it.
     pub(super) fn each_line(&self) -> impl Iterator<Item = (&[u8], Option<Millis>)> {
         let mut start = 0;

@@ -91,6 +91,10 @@ impl<'a, L: Layout> Pruned<'a, L> {
         Pruned { grammar, fates, rules }
     }
 
+    pub fn live_symbols(&self) -> usize {
+        self.fates.len()
+    }
+
     pub fn symbols(&self) -> u32 {
         Symbol::BYTES + self.rules.len() as u32
     }

@@ -16,8 +16,12 @@ use crate::store::live::{Body, Content, Live, with_layout};
 use crate::store::names::Span;
 use crate::store::wire::Output;
 
-/// The model is trained on this many blocks at least, evenly spread.
+/// The model is trained on about this many blocks, evenly spread.
 const SAMPLE: usize = 320;
+
+/// It is trained on fewer if they would hold more rules than this, as noise does: the counts take
+/// memory for each.
+const SAMPLED_RULES: usize = 300_000;
 
 /// Blocks that one task seals, with one set of buffers.
 const TASK: usize = 32;
@@ -65,7 +69,7 @@ fn encode(
 }
 
 fn train(pruned: &Pruned<impl Layout + Sync>, live: &Live, blocks: &[Block]) -> Encoder {
-    let stride = (blocks.len() / SAMPLE).max(1);
+    let stride = (blocks.len() / SAMPLE).max(pruned.live_symbols() / SAMPLED_RULES).max(1);
     let sample: Vec<&Block> = blocks.iter().step_by(stride).collect();
     let counts = sample.par_chunks(sample.len() / 4 + 1).map(|blocks| {
         let (mut worker, mut counts) = (Worker::new(pruned), Counts::default());
