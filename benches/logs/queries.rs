@@ -64,7 +64,7 @@ pub fn kinds(logs: &[PathBuf], seed: u64) -> Outcome<Vec<Kind>> {
         kind(
             "regex with no literal, -c",
             &["-c"],
-            vec!["[0-9]{7}[a-f]{3}".into(), r"\s[A-Z]{6}\s".into()],
+            vec!["[0-9]{7}[a-f]{3}".into(), "[^a-z][A-Z]{6}[ -/]".into()],
         ),
         Kind {
             cold: true,

@@ -197,7 +197,7 @@ impl<'a> Pass<'a> {
         let cursors = Arc::default();
         let weight = |block: &Block| match self.is_counting() {
             // Nothing is kept of the lines, so a task may be longer.
-            true => u64::from(block.bytes) / 4,
+            true => u64::from(block.bytes) / 2,
             false => u64::from(block.bytes) + u64::from(block.lines) * size_of::<Line>() as u64,
         };
         let chunk = |found| Chunk {

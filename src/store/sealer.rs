@@ -70,6 +70,12 @@ impl Sealer {
         let missing =
             || Fault::Damaged("it is missing").in_segment(storage.path(Name::Segment(span)));
         let segment = file.open(storage)?.ok_or_else(missing)?;
+        if let Err(malformed) = segment.read_back() {
+            // Were it left, the next start would take it for sound and remove what it replaces.
+            storage.discard(Name::Segment(span))?;
+            return Err(Fault::from(malformed)
+                .in_file(storage.path(Name::Segment(span)), "it is written again"));
+        }
         Ok((file, segment))
     }
 

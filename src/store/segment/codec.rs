@@ -184,8 +184,9 @@ pub fn encode(items: &Items, sink: &mut impl Sink) {
 }
 
 /// Decodes `count` items. Each symbol among them is below the decoder's limit, and each number
-/// exists.
-pub fn decode(
+/// exists. Without `DIGITS`, numbers are passed over and are all the same item, number 0.
+#[inline]
+pub fn decode<const DIGITS: bool>(
     mut bits: BitReader,
     count: usize,
     (decoder, model): (&mut Decoder, &Model),
@@ -206,6 +207,14 @@ pub fn decode(
                 continue;
             }
             Step::Symbol(symbol) => Item::symbol(symbol),
+            Step::Recall(low_bits) if !DIGITS => {
+                bits.skip(low_bits);
+                Item::number(0)
+            }
+            Step::Spell { digits, length, shared } if !DIGITS => {
+                bits.skip(digits.bits(length.saturating_sub(shared)));
+                Item::number(0)
+            }
             Step::Recall(low_bits) => {
                 let distance = (1 << low_bits | bits.read(low_bits)) as usize;
                 Item::number(items.numbers.len().checked_sub(distance).ok_or(Malformed)?)

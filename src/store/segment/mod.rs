@@ -40,6 +40,9 @@ use super::names::Span;
 use super::storage::Bytes;
 use super::wire::Malformed;
 
+/// The blocks of a new segment that are read back.
+const READ_BACK: usize = 24;
+
 pub struct Segment {
     file: File,
     key: recent::Key,
@@ -69,12 +72,24 @@ impl Segment {
         self.valid.get_or_init(|| table.validate()).map(|()| table)
     }
 
+    /// Reads back the index and a sample of the blocks of a new segment. That catches a bad write
+    /// while the journal still exists, and spares the first query the checks and the unpacking.
+    pub fn read_back(&self) -> Result<(), Malformed> {
+        self.file.input(SectionId::Lists).and(self.file.input(SectionId::Grams))?;
+        Search::new(self, None)?;
+        self.read_blocks(self.directory()?.blocks() / READ_BACK + 1)
+    }
+
     /// Checks every checksum, and that every block decodes.
     pub fn verify(&self) -> Result<(), Malformed> {
         self.file.check_every_page()?;
+        self.read_blocks(1)
+    }
+
+    fn read_blocks(&self, stride: usize) -> Result<(), Malformed> {
         let (directory, mut reader) = (self.directory()?, BlockReader::new(self)?);
         let mut text = Vec::new();
-        (0..directory.blocks())
-            .try_for_each(|index| reader.read(&directory.block(index)?, &mut text))
+        let mut indexes = (0..directory.blocks()).step_by(stride);
+        indexes.try_for_each(|index| reader.read(&directory.block(index)?, &mut text))
     }
 }

@@ -23,6 +23,12 @@ pub fn runs(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     })
 }
 
+/// The runs of a needle that a block may have spelled. One at the needle's edge may be the end of
+/// a longer one.
+pub fn may_be_spelled(needle: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    runs(needle).filter(|run| run.len() >= SHORTEST || run.start == 0 || run.end == needle.len())
+}
+
 /// The digits that a number is spelled with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Digits {
@@ -59,6 +65,16 @@ impl Digits {
                     bits.write(value(digit) | u64::from(digit.is_ascii_uppercase()) << 4, 5);
                 }
             }
+        }
+    }
+
+    /// The bits that this many digits take.
+    #[inline]
+    pub fn bits(self, digits: u32) -> u32 {
+        match self {
+            Digits::Decimal => 3 * digits + digits.div_ceil(3),
+            Digits::Lower | Digits::Upper => 4 * digits,
+            Digits::Mixed => 5 * digits,
         }
     }
 

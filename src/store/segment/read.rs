@@ -7,7 +7,7 @@ use super::file::{Section, SectionId};
 use super::items::{Items, Kind, Number};
 use super::recent::{self, Key, Unpacked};
 use super::table::Table;
-use super::{Segment, codec};
+use super::{Segment, codec, numbers};
 use crate::grammar::{Effect, Expander, Grammar, LineCounter, Needle, Scanner};
 use crate::store::block::{self, Block, Mark};
 use crate::store::wire::{Input, Malformed};
@@ -73,7 +73,7 @@ impl<'a> BlockReader<'a> {
         Ok(self.open(block)?.0)
     }
 
-    fn decode(&mut self, block: &Block) -> Result<(), Malformed> {
+    fn decode<const DIGITS: bool>(&mut self, block: &Block) -> Result<(), Malformed> {
         let (_, mut input) = self.open(block)?;
         let count = input.number::<u32>()?;
         if count > block.bytes || block.bytes as usize > block::LONGEST_PARSED_BLOCK {
@@ -81,7 +81,7 @@ impl<'a> BlockReader<'a> {
         }
         let decoder = &mut self.unpacked.as_mut().ok_or(Malformed)?.decoder;
         self.items.sequence.reserve((count as usize).saturating_sub(self.items.sequence.len()));
-        codec::decode(
+        codec::decode::<DIGITS>(
             BitReader::new(input.rest(), 0),
             count as usize,
             (decoder, &self.model),
@@ -95,7 +95,7 @@ impl<'a> BlockReader<'a> {
         if block.packed {
             return block::unpack(self.open(block)?.1.rest(), block, text);
         }
-        self.decode(block)?;
+        self.decode::<true>(block)?;
         let expander = &mut self.unpacked.as_mut().ok_or(Malformed)?.expander;
         text.reserve(block.bytes as usize + size_of::<Number>());
         for item in &self.items.sequence {
@@ -122,17 +122,13 @@ impl<'a> BlockReader<'a> {
     /// The number of lines with `needle` in a block that is not packed, without building them.
     /// Every call must give the same needle.
     pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<u64, Malformed> {
-        self.decode(block)?;
+        let has_digits = numbers::may_be_spelled(needle.bytes()).next().is_some();
+        if has_digits { self.decode::<true>(block) } else { self.decode::<false>(block) }?;
         let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, cached(&self.table)));
-        // To a needle with no digit, one digit is as good as many.
-        let longest = if needle.bytes().iter().any(u8::is_ascii_hexdigit) { u8::MAX } else { 1 };
-        let numbers = self
-            .items
-            .numbers
-            .iter()
-            .map(|number| &number.padded[..number.length.min(longest).into()]);
         self.effects.clear();
-        self.effects.extend(numbers.map(|digits| scanner.text(digits)));
+        // A number that can be no part of a match only ends those under way.
+        self.effects.extend((!has_digits).then(|| Effect::default()));
+        self.effects.extend(self.items.numbers.iter().map(|number| scanner.text(number.digits())));
         let mut counter = LineCounter::default();
         for item in &self.items.sequence {
             counter.push(match item.kind() {

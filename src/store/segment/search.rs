@@ -20,8 +20,12 @@ use crate::grammar::{
 use crate::store::filter::{Narrow, Plan};
 use crate::store::wire::Malformed;
 
-/// Steps of a climb that take as long as decoding one block.
-const STEPS_PER_BLOCK: u64 = 200;
+/// What a climb may spend for each candidate block: a twelfth of the time to decode it in a scan.
+const STEPS_PER_BLOCK: u64 = 25;
+
+/// A block that is read on its own finds the caches cold, so the first few are worth more.
+const LONE_BLOCKS: u64 = 48;
+const STEPS_PER_LONE_BLOCK: u64 = 150;
 
 /// Bits of a list that are read in the time of one step.
 const BITS_PER_STEP: usize = 12;
@@ -38,7 +42,7 @@ pub struct Search<'a> {
     grams: Grams<'a>,
     plan: Option<Plan>,
     /// The needle's climbs that ruled out few blocks. The next is likely no better, so each halves
-    /// the budget, and all together cost no more than reading the candidates.
+    /// the budget.
     doubt: u32,
     pub steps: u64,
 }
@@ -49,12 +53,7 @@ impl Narrow for Search<'_> {
     fn narrow(&mut self, evidence: &Evidence, blocks: &mut FixedBitSet) -> Result<bool, Malformed> {
         let needle = evidence.needle();
         let bytes = needle.bytes();
-        // A run at the needle's edge may be the end of a longer one.
-        let runs: Vec<Range<usize>> = numbers::runs(bytes)
-            .filter(|run| {
-                run.len() >= numbers::SHORTEST || run.start == 0 || run.end == bytes.len()
-            })
-            .collect();
+        let runs: Vec<Range<usize>> = numbers::may_be_spelled(bytes).collect();
         let nodes = evidence.look_up(&self.table);
         let mut cores = nodes.cores(|node| is_intact(node, bytes, &runs));
 
@@ -133,7 +132,11 @@ impl<'a> Search<'a> {
         }
         let mut budget = Budget::new(match self.plan {
             Some(_) => u64::MAX,
-            None => (candidates.count_ones(..) as u64 * STEPS_PER_BLOCK) >> (1 + self.doubt),
+            None => {
+                let blocks = candidates.count_ones(..) as u64;
+                (blocks * STEPS_PER_BLOCK + blocks.min(LONE_BLOCKS) * STEPS_PER_LONE_BLOCK)
+                    >> self.doubt
+            }
         });
         let (mut partial, mut whole, mut nodes) = (Vec::new(), Vec::new(), 0);
         let symbols = next_core(&self.table, needle, core, &mut budget, |place| {
