@@ -112,6 +112,8 @@ impl<'a> Connection<'a> {
     /// Notes that the request is in. A `timed` one is held to `query_timeout`.
     pub fn begin(&mut self, timed: bool) -> io::Result<()> {
         self.input.get_mut().connected = None;
+        // Room for a few pieces, so that the next is made while the client reads.
+        _ = rustix::net::sockopt::set_socket_send_buffer_size(&self.client.stream, 256 << 10);
         self.deadline = Instant::now().checked_add(self.limits.query_timeout).filter(|_| timed);
         self.client.stream.set_write_timeout(Some(self.limits.stall_timeout))
     }

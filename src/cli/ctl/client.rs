@@ -45,7 +45,7 @@ impl Target {
         // If the daemon refuses the request before its end, its reply says more than this error.
         _ = request.write(&mut &stream);
         let following = matches!(request, Request::Query(query) if query.follow);
-        Ok(Exchange { input: BufReader::with_capacity(64 << 10, stream), following })
+        Ok(Exchange { input: BufReader::with_capacity(120 << 10, stream), following })
     }
 }
 

@@ -17,16 +17,26 @@ pub fn complain(message: &str) {
     _ = writeln!(io::stderr(), "oespctl: {}", lines.join("\n"));
 }
 
+/// A piece of output this long promises many more.
+const LONG_PIECE: usize = 32 << 10;
+const WIDE_PIPE: usize = 512 << 10;
+
 pub struct Terminal {
     is_screen: bool,
     /// Whoever read the output has gone, which is no error.
     closed: bool,
+    widened: bool,
     damage: HashSet<String>,
 }
 
 impl Terminal {
     pub fn new() -> Terminal {
-        Terminal { is_screen: io::stdout().is_terminal(), closed: false, damage: HashSet::new() }
+        Terminal {
+            is_screen: io::stdout().is_terminal(),
+            closed: false,
+            widened: false,
+            damage: HashSet::new(),
+        }
     }
 
     pub fn is_screen(&self) -> bool {
@@ -77,6 +87,10 @@ impl Output for Terminal {
     /// Writes past the standard library's line buffer, as output comes in large pieces.
     fn data(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         let stdout = io::stdout();
+        if bytes.len() >= LONG_PIECE && !std::mem::replace(&mut self.widened, true) {
+            // A wider pipe wakes its reader less often. This fails on anything else, harmlessly.
+            _ = rustix::pipe::fcntl_setpipe_size(&stdout, WIDE_PIPE);
+        }
         while !bytes.is_empty() {
             match rustix::io::write(&stdout, bytes) {
                 Ok(written) => bytes = &bytes[written..],
