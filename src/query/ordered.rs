@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::Sender;
 use parking_lot::Mutex;
 use rayon::Scope;
 
@@ -26,7 +26,7 @@ pub fn ordered<'scope, T: Send + 'scope, F: FnOnce() -> T + Send + 'scope>(
     window: u64,
     mut tasks: impl Iterator<Item = (u64, F)>,
 ) -> impl Iterator<Item = T> {
-    let mut running: VecDeque<(u64, Arc<Job<F, T>>, Receiver<T>)> = VecDeque::new();
+    let mut running = VecDeque::new();
     let mut total = 0;
     std::iter::from_fn(move || {
         while total < window

@@ -127,7 +127,7 @@ impl<'a> BlockReader<'a> {
         let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, cached(&self.table)));
         self.effects.clear();
         // A number that can be no part of a match only ends those under way.
-        self.effects.extend((!has_digits).then(|| Effect::default()));
+        self.effects.extend((!has_digits).then(Effect::default));
         self.effects.extend(self.items.numbers.iter().map(|number| scanner.text(number.digits())));
         let mut counter = LineCounter::default();
         for item in &self.items.sequence {
