@@ -29,10 +29,10 @@ static STORE: LazyLock<(Reader, TempDir)> = LazyLock::new(|| {
     let (mut writer, mut sealer) = Writer::open(directory.path(), Options::default()).unwrap();
     for number in 0..4 {
         let name = Path::new(&format!("/{}.log", number % 2)).into();
-        let label = Label { stream: StreamId(number % 2), name, zone: "UTC".into() };
+        let label = Label::new(StreamId(number % 2), name, "UTC".into(), Millis::now());
         let text = format!("202{number}-01-05 10:00:00 GET /É 200\r\n\tat main\n\n\x1b[0m 12345\n");
         let mut clock = Clock::new("UTC");
-        writer.append(&Batch::new(label, text.into(), b"\xff".into(), &mut clock, Millis::now()));
+        writer.append(&Batch::new(label, text.into(), b"\xff".into(), &mut clock));
         if number == 1 {
             writer.freeze().unwrap();
             sealer.run(Millis::now()).unwrap();
