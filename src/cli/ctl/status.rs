@@ -51,9 +51,10 @@ fn summary(status: &Status) -> String {
     row("store", escape(status.data_dir.as_bytes()).into());
     row("lines", HumanCount(status.lines).to_string());
     let (raw, stored) = (HumanBytes(status.raw_bytes), HumanBytes(status.stored_bytes));
-    // Until its first checkpoint, live text takes no room on disk and would flatter the ratio.
+    // Until its checkpoint, new text takes no room on disk and would flatter the ratio.
     let ratio = status.raw_bytes as f64 / status.stored_bytes.max(1) as f64;
-    let settled = ratio >= 1.0 && (status.segments > 0 || status.last_checkpoint.is_some());
+    let settled = ratio >= 1.0
+        && (status.bytes_per_second == 0 || status.live_bytes <= status.raw_bytes / 10);
     let ratio = if settled { format!(" ({ratio:.1}x compression)") } else { String::new() };
     row("size", format!("{raw} of text in {stored}{ratio}"));
     let (live, memory) = (HumanBytes(status.live_bytes), HumanBytes(status.live_memory_bytes));
