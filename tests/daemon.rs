@@ -192,6 +192,8 @@ fn a_quiet_daemon_expires_its_lines_and_does_not_read_them_again() {
     append(daemon.log("a.log"), "old\n");
     daemon.ctl(&["sync"]);
     wait_until("the line expires", || daemon.stored().is_empty());
+    // Queries stop seeing a segment a moment before that is on disk.
+    wait_until("its file is gone", || !daemon.path("data/0000000001.seg").exists());
     daemon.stop();
     daemon.configure("[[source]]\npaths = 'logs/*'");
     append(daemon.log("a.log"), "new\n");
