@@ -9,10 +9,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
-use std::time::UNIX_EPOCH;
 
 use common::{Daemon, append, numbered, text, wait_until};
 use rustix::process::Signal;
+use rustix::time::{ClockId, clock_gettime};
 
 const ROTATIONS: usize = 8;
 const LINES_PER_ROTATION: u64 = 5000;
@@ -75,7 +75,8 @@ fn rotate_with(directives: &str, lossless: bool) {
             scope.spawn(|| write_until(&done, &written, &log));
             let rotator = scope.spawn(|| {
                 for round in 0..ROTATIONS {
-                    let second = || UNIX_EPOCH.elapsed().unwrap().as_secs();
+                    // logrotate names files by `time`, which lags the fine clock by up to a tick.
+                    let second = || clock_gettime(ClockId::RealtimeCoarse).tv_sec;
                     let (goal, began) = (written.load(SeqCst) + LINES_PER_ROTATION, second());
                     wait_until("the log has grown", || written.load(SeqCst) > goal);
                     wait_until("the date has changed", || {
