@@ -14,7 +14,7 @@ use common::{generate, median, rare_words, timed};
 use memchr::memmem;
 use oesp::internals::Needle;
 use oesp::internals::store::{
-    Batch, Drafter, Filter, Grain, Label, Options, Reader, StreamId, Writer,
+    self, Batch, Block, Cursor, Drafter, Filter, Grain, Label, Options, Reader, StreamId, Writer,
 };
 use oesp::internals::time::{Clock, Millis};
 
@@ -87,12 +87,18 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
     let view = store.snapshot().parts[0].open()?.ok_or("the log is empty")?;
     let blocks = view.select(&Filter::Everything, None, Grain::Blocks)?.blocks;
     let (mut cursor, mut buffer) = (view.cursor(size as u64), Vec::new());
-    let (decoding, decoded) =
-        timed(|| blocks.iter().try_for_each(|block| cursor.read(block, &mut buffer)));
+    let mut each = |action: &mut dyn FnMut(&mut Cursor, &Block) -> Result<(), store::Error>| {
+        timed(|| {
+            blocks.chunks(32).try_for_each(|chunk| {
+                cursor.look_ahead(chunk);
+                chunk.iter().try_for_each(|block| action(&mut cursor, block))
+            })
+        })
+    };
+    let (decoding, decoded) = each(&mut |cursor, block| cursor.read(block, &mut buffer));
     let needle = Needle::new(b"e 1").expect("it is not empty");
-    let (counting, counted) = timed(|| {
-        blocks.iter().try_for_each(|block| cursor.count(block, &needle).map(black_box).map(drop))
-    });
+    let (counting, counted) =
+        each(&mut |cursor, block| cursor.count(block, &needle).map(black_box).map(drop));
     decoded.and(counted)?;
 
     let rate = |seconds: f64| size as f64 / seconds / 1e6;

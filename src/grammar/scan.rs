@@ -1,6 +1,8 @@
 //! A scan of the grammar: one bit-parallel effect for each rule, then one step for each symbol.
 //! It is the plan for patterns that are too short or too frequent to climb from.
 
+use std::ops::Range;
+
 use super::{Grammar, Needle, Symbol};
 
 /// What a piece of one line means for a needle. Bit `j` of a mask stands for "the needle's bytes
@@ -20,6 +22,18 @@ pub struct Effect {
 }
 
 impl Effect {
+    /// The most that an unknown piece can do, if all that it can share with `needle` is the whole
+    /// of one of these `parts`.
+    pub fn of_any(parts: &[Range<usize>], needle: &Needle) -> Effect {
+        let last = parts.iter().find(|part| part.end == needle.bytes().len());
+        Effect {
+            ends: parts.iter().fold(0, |ends, part| ends | 1 << (part.end - 1)),
+            completes: last.map_or(0, |last| 1 << last.start >> 1),
+            contains: last.is_some_and(|last| last.start == 0),
+            ..Effect::default()
+        }
+    }
+
     /// The effect of this piece followed by `next`.
     #[inline]
     pub fn then(self, next: Effect) -> Effect {

@@ -231,14 +231,16 @@ impl<'a> Pass<'a> {
         needle: Option<&Needle>,
         keep_cursor: bool,
     ) -> Found {
-        let Chunk { part, blocks, part_bytes, cursors, mut found, .. } = chunk;
+        let Chunk { part, mut blocks, part_bytes, cursors, mut found, .. } = chunk;
         let Some(Ok(Some(view))) = (!blocks.is_empty()).then(|| self.view(part)) else {
             return found;
         };
         let mut cursor = cursors.lock().pop().unwrap_or_else(|| view.cursor(part_bytes));
         let mode = self.selector.query.mode;
         let mut spare = Vec::new();
-        for block in blocks.iter().filter(|block| !self.selector.is_listed(view, block)) {
+        blocks.retain(|block| !self.selector.is_listed(view, block));
+        cursor.look_ahead(&blocks);
+        for block in &blocks {
             found.stats.blocks_read += 1;
             found.stats.bytes_read += u64::from(block.bytes);
             let first = start.first_wanted(view, block);

@@ -41,6 +41,15 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Says which blocks will be read or counted next, so that they can be decoded together.
+    pub fn look_ahead(&mut self, blocks: &[Block]) {
+        if let Source::Sealed(segment) = &self.view.source
+            && let Ok(reader) = self.sealed(segment)
+        {
+            reader.look_ahead(blocks);
+        }
+    }
+
     /// Replaces `text` with the block's lines.
     pub fn read(&mut self, block: &Block, text: &mut Vec<u8>) -> Result<(), Error> {
         text.clear();

@@ -52,6 +52,13 @@ impl BitWriter {
         self.write(value, 2 * width(value) - 1);
     }
 
+    pub fn append(&mut self, other: &BitWriter) {
+        let words = other.bytes.as_chunks().0.iter().map(|&word| u32::from_be_bytes(word));
+        words.for_each(|word| self.write(word.into(), 32));
+        self.write(other.pending >> 32, other.pending_bits.saturating_sub(32));
+        self.write(other.pending & u64::from(u32::MAX), other.pending_bits.min(32));
+    }
+
     /// Pads the last byte with zeros.
     pub fn finish(mut self) -> Vec<u8> {
         let aligned = self.pending.unbounded_shl(64 - self.pending_bits).to_be_bytes();
@@ -61,6 +68,7 @@ impl BitWriter {
 }
 
 /// Reads zeros beyond the end, so that no input makes it fail.
+#[derive(Clone, Copy)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
     position: u64,
@@ -75,10 +83,10 @@ impl<'a> BitReader<'a> {
     /// At least the next [`WIDEST`] bits, at the high end.
     #[inline]
     pub fn peek(&self) -> u64 {
-        let rest = self.bytes.get((self.position / 8) as usize..).unwrap_or_default();
-        let word = match rest.first_chunk() {
+        let start = (self.position / 8) as usize;
+        let word = match self.bytes.get(start..start + 8).and_then(<[u8]>::first_chunk) {
             Some(word) => *word,
-            None => padded(rest),
+            None => padded(self.bytes, start),
         };
         u64::from_be_bytes(word) << (self.position % 8)
     }
@@ -111,8 +119,9 @@ impl<'a> BitReader<'a> {
 }
 
 #[cold]
-fn padded(bytes: &[u8]) -> [u8; 8] {
-    let mut word = [0; 8];
+#[inline(never)]
+fn padded(bytes: &[u8], start: usize) -> [u8; 8] {
+    let (bytes, mut word) = (bytes.get(start..).unwrap_or_default(), [0; 8]);
     word[..bytes.len()].copy_from_slice(bytes);
     word
 }

@@ -1,182 +1,171 @@
-//! Reading codes with a segment's model. The model stays in the file, and each codebook is unpacked
-//! at its first use.
+//! From the bits of several blocks to their codes.
 //!
-//! Each code's context is the code before, so the speed is that of one chain of dependent reads.
-//! The usual chain has two: a context's place, then its next bits.
+//! Each code is read in the context of the one before, so one block is a single chain of dependent
+//! reads from memory. Several blocks therefore take their steps in turn, each in a *lane*, and the
+//! processor works on all the chains at once.
 
-use super::bits::{BitReader, width};
-use super::column::{Column, partition_point};
+use std::array;
+use std::ops::Range;
+
+use super::automaton::{Automaton, State, Transition};
+use super::bits::{BitReader, WIDEST};
+use super::code::{Code, Followers};
 use super::huffman::LONGEST;
-use super::model::{Code, Context, ESCAPE, MOST_CONTEXTS};
-use crate::store::wire::{Input, Malformed};
+use crate::store::wire::Malformed;
 
-/// The model's columns.
-#[derive(Clone, Copy)]
-pub struct Model<'a> {
-    contexts: Column<'a>,
-    ends: Column<'a>,
-    lengths: Column<'a>,
-    values: Column<'a>,
+/// With more, their states do not fit the registers.
+const LANES: usize = 2;
+
+/// The steps that one read of a lane's bits lasts for.
+const STRIDE: usize = WIDEST as usize / LONGEST as usize;
+
+/// The codes of some blocks.
+#[derive(Default)]
+pub struct Decoded<'a> {
+    codes: Vec<Code>,
+    /// Where each block's codes are, and its bits from the first that was not read.
+    blocks: Vec<(Range<usize>, BitReader<'a>)>,
 }
 
-impl<'a> Model<'a> {
-    pub fn parse(mut input: Input<'a>) -> Result<Model<'a>, Malformed> {
-        let mut column = || Column::parse(&mut input);
-        let model =
-            Model { contexts: column()?, ends: column()?, lengths: column()?, values: column()? };
-        if model.contexts.len() <= MOST_CONTEXTS { Ok(model) } else { Err(Malformed) }
-    }
-}
+impl<'a> Decoded<'a> {
+    /// Starts afresh with `blocks`, each given as its number of items and its bits.
+    pub fn decode(&mut self, blocks: impl Iterator<Item = (usize, &'a [u8])>, model: &Automaton) {
+        let mut end = 0;
+        self.blocks.clear();
+        self.blocks.extend(blocks.map(|(items, bytes)| {
+            end += items;
+            (end - items..end, BitReader::new(bytes, 0))
+        }));
+        self.codes.resize(end.max(self.codes.len()), Code::ESCAPE);
 
-/// Words up to this long are decoded by one lookup, in a context's code and in the general one.
-const QUICK: usize = 7;
-const GENERAL_QUICK: usize = 11;
-
-/// Contexts whose place is at hand.
-const RECENT: usize = 1 << 12;
-
-/// Where a codebook's entries start in `Decoder::quick`, times 64, plus 64 less the bits that
-/// index them. Zero until it is unpacked.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Place(u32);
-
-/// Decodes the words of one codebook that are too long for a lookup.
-struct Slow {
-    /// By length less one: the first word that is longer, aligned to `LONGEST` bits.
-    limits: [i32; LONGEST],
-    /// By length less one: what to add to a word to get its entry.
-    bases: [u32; LONGEST],
-}
-
-pub struct Decoder {
-    codes: u32,
-    /// One more than a context, and its place; direct-mapped.
-    recent: Box<[(u32, Place); RECENT]>,
-    /// For each 32 contexts: which have a codebook, and how many before them do.
-    ranks: Vec<[u32; 2]>,
-    /// By codebook. The general one comes first.
-    places: Vec<Place>,
-    /// By the next bits: a value times 32 plus its word's length, or an index into `slow` times 32.
-    quick: Vec<u32>,
-    slow: Vec<Slow>,
-}
-
-impl Decoder {
-    /// A decoder for contexts below `contexts`, which yields only codes below `codes`.
-    pub fn new(model: &Model, contexts: usize, codes: u32) -> Result<Decoder, Malformed> {
-        let (mut ranks, mut previous) = (vec![[0; 2]; contexts.div_ceil(32)], None);
-        for (context, number) in model.contexts.iter().zip(0..) {
-            let ascending = previous.replace(context) < Some(context);
-            let [bits, before] =
-                ranks.get_mut(context as usize / 32).filter(|_| ascending).ok_or(Malformed)?;
-            *before = number - u32::count_ones(*bits);
-            *bits |= 1 << (context % 32);
-        }
-        let mut decoder = Decoder {
-            codes,
-            recent: Box::new([Default::default(); RECENT]),
-            ranks,
-            places: vec![Place::default(); 1 + model.contexts.len()],
-            quick: Vec::new(),
-            slow: Vec::new(),
-        };
-        decoder.places[0] = decoder.unpack(model, 0, GENERAL_QUICK);
-        Ok(decoder)
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.recent)
-            + size_of_val(&self.ranks[..])
-            + size_of_val(&self.quick[..])
-            + size_of_val(&self.slow[..])
-    }
-
-    /// `model` is the one that the decoder was made for.
-    #[inline(always)]
-    pub fn read(
-        &mut self,
-        model: &Model,
-        context: Context,
-        bits: &mut BitReader,
-    ) -> Result<Code, Malformed> {
-        let place = match self.recent[context.0 as usize % RECENT] {
-            (known, place) if known == context.0 + 1 => place,
-            _ => self.find(model, context),
-        };
-        let mut code = self.read_word(model, place, bits)?;
-        if code == ESCAPE.0 {
-            if place != self.places[0] {
-                code = self.read_word(model, self.places[0], bits)?;
+        let (start, mut rest) = (model.of(Code::START), &mut self.codes[..]);
+        let mut waiting = self.blocks.iter_mut().map(|(range, bits)| Lane {
+            bits,
+            vacant: rest.split_off_mut(..range.len()).expect("there is room for every block"),
+            state: start.state(),
+            previous: start.item(),
+            followers: Followers::all(model.invalid()),
+        });
+        let mut lanes: Vec<Lane> = waiting.by_ref().take(LANES).collect();
+        while !lanes.is_empty() {
+            match lanes.first_chunk_mut::<LANES>() {
+                Some(all) => run::<LANES, STRIDE>(all, model),
+                None => run::<1, STRIDE>(array::from_mut(&mut lanes[0]), model),
             }
-            if code == ESCAPE.0 {
-                code = bits.read(width(self.codes.into())) as u32;
+            lanes.retain_mut(|lane| {
+                lane.vacant.len() >= STRIDE || {
+                    run::<1, 1>(array::from_mut(lane), model);
+                    waiting.next().map(|next| *lane = next).is_some()
+                }
+            });
+        }
+    }
+
+    /// The items of the block at this place among those given, and the plain bits after them.
+    pub fn block(&self, place: usize) -> Result<(&[Code], BitReader<'a>), Malformed> {
+        let (range, bits) = &self.blocks[place];
+        let codes = &self.codes[range.clone()];
+        let sound = codes.iter().fold(true, |sound, code| sound & code.is_item());
+        if sound { Ok((codes, *bits)) } else { Err(Malformed) }
+    }
+}
+
+/// A block on its way through the automaton.
+struct Lane<'a, 'b> {
+    bits: &'b mut BitReader<'a>,
+    /// The codes that it has yet to fill in.
+    vacant: &'b mut [Code],
+    state: State,
+    previous: Code,
+    followers: Followers<Transition>,
+}
+
+/// Runs the lanes, `STEPS` at a time, until one has fewer to go.
+#[inline(never)]
+fn run<const N: usize, const STEPS: usize>(lanes: &mut [Lane; N], model: &Automaton) {
+    let strides = lanes.iter().map(|lane| lane.vacant.len() / STEPS).min().unwrap_or(0);
+    let codes = lanes.each_mut().map(|lane| {
+        let codes = lane.vacant.split_off_mut(..strides * STEPS).expect("it has that many");
+        &mut codes.as_chunks_mut::<STEPS>().0[..strides]
+    });
+    let mut at = lanes.each_ref().map(|lane| (lane.state, lane.previous));
+    for stride in 0..strides {
+        // A marker below the bits is shifted along with them, and so counts those consumed.
+        let mut next = lanes.each_ref().map(|lane| lane.bits.peek() | 1);
+        for step in 0..STEPS {
+            for n in 0..N {
+                let (lane, (state, previous)) = (&mut lanes[n], at[n]);
+                let mut transition = model.transition(state, next[n]);
+                next[n] <<= transition.bits();
+                if transition.is_escape() {
+                    lane.bits.skip(next[n].trailing_zeros());
+                    transition = model.escape(state, lane.bits);
+                    next[n] = lane.bits.peek() | 1;
+                }
+                let follower = lane.followers.of(previous);
+                let (named, state) = transition.take(*follower);
+                (*follower, codes[n][stride][step]) = (named, named.item());
+                at[n] = (state, named.item());
             }
         }
-        if (1..self.codes).contains(&code) { Ok(Code(code)) } else { Err(Malformed) }
+        (0..N).for_each(|n| lanes[n].bits.skip(next[n].trailing_zeros()));
     }
+    (0..N).for_each(|n| (lanes[n].state, lanes[n].previous) = at[n]);
+}
 
-    #[inline(always)]
-    fn read_word(
-        &self,
-        model: &Model,
-        Place(place): Place,
-        bits: &mut BitReader,
-    ) -> Result<u32, Malformed> {
-        let next = bits.peek();
-        let entry = self.quick[place as usize / 64 + (next >> (place % 64)) as usize];
-        if !entry.is_multiple_of(32) {
-            bits.skip(entry % 32);
-            return Ok(entry / 32);
+#[cfg(test)]
+mod tests {
+    use super::super::bits::BitWriter;
+    use super::super::code::for_each_letter;
+    use super::super::model::{Counts, Encoder};
+    use super::*;
+    use crate::grammar::Symbol;
+    use crate::store::wire::Input;
+
+    /// Stretches that repeat, some longer than one code can say, and items of every rarity.
+    fn items(length: usize, rng: &mut fastrand::Rng) -> Vec<Code> {
+        let mut items = Vec::new();
+        while items.len() < length {
+            match rng.usize(..items.len() + 1) {
+                from if rng.u8(..8) == 0 => items.extend_from_within(from..),
+                _ => items.push(Code::of_symbol(Symbol(rng.u32(..SYMBOLS) >> rng.u32(..12)))),
+            }
         }
-        let slow = self.slow.get(entry as usize / 32).ok_or(Malformed)?;
-        let aligned = (next >> (64 - LONGEST)) as i32;
-        let shorter =
-            slow.limits.iter().fold(0, |count, &limit| count - i32::from(limit > aligned))
-                + LONGEST as i32;
-        let base = slow.bases.get(shorter as usize).ok_or(Malformed)?;
-        Ok(model.values.get(base.wrapping_add(bits.read(shorter as u32 + 1) as u32) as usize)
-            as u32)
+        items.truncate(length);
+        items
     }
 
-    #[inline(never)]
-    fn find(&mut self, model: &Model, context: Context) -> Place {
-        let [present, before] = self.ranks[context.0 as usize / 32];
-        let through = present << (31 - context.0 % 32);
-        let codebook = ((before + through.count_ones()) * (through >> 31)) as usize;
-        if self.places[codebook] == Place::default() {
-            self.places[codebook] = self.unpack(model, codebook, QUICK);
+    const SYMBOLS: u32 = 5000;
+
+    #[test]
+    fn blocks_read_back_in_any_company_even_if_the_model_never_saw_them() {
+        let rng = &mut fastrand::Rng::with_seed(1);
+        let blocks: Vec<_> =
+            (0..400).map(|_| items(rng.usize(..900) >> rng.u8(..9), rng)).collect();
+        let (mut counts, mut model) = (Counts::default(), Vec::new());
+        for block in blocks.iter().step_by(2) {
+            for_each_letter(block, |context, letter| counts.add(context, letter));
         }
-        self.recent[context.0 as usize % RECENT] = (context.0 + 1, self.places[codebook]);
-        self.places[codebook]
-    }
+        let encoder = Encoder::new(counts, 20, Code::count(SYMBOLS));
+        encoder.save(&mut model);
+        let automaton = Automaton::new(Input::new(&model), Code::count(SYMBOLS)).unwrap();
+        let encode = |block: &Vec<Code>| {
+            let mut bits = BitWriter::default();
+            for_each_letter(block, |context, letter| encoder.write(context, letter, &mut bits));
+            bits.write(0xabc, 12);
+            (block.len(), bits.finish())
+        };
+        let coded: Vec<_> = blocks.iter().map(encode).collect();
 
-    #[cold]
-    fn unpack(&mut self, model: &Model, codebook: usize, quick_bits: usize) -> Place {
-        let entries = model.ends.range(codebook);
-        let longest = (model.lengths.get(entries.end.saturating_sub(1)) as usize).clamp(1, LONGEST);
-        let (start, quick_bits) = (self.quick.len(), longest.min(quick_bits));
-        // What no short word fills leads to the slow way; or, if there is none, to an error.
-        let rest = if longest > quick_bits { self.slow.len() as u32 * 32 } else { u32::MAX - 31 };
-        self.quick.resize(start + (1 << quick_bits), rest);
-
-        let mut slow = Slow { limits: [0; LONGEST], bases: [0; LONGEST] };
-        let (mut entry, mut limit) = (entries.start, 0);
-        for length in 1..=longest {
-            let spare = LONGEST - length;
-            let room = entries.end.saturating_sub(entry).min(((1 << LONGEST) - limit) >> spare);
-            let count = partition_point(room, |n| model.lengths.get(entry + n) <= length as u64);
-            if let Some(spare) = quick_bits.checked_sub(length) {
-                let slots =
-                    self.quick[start + (limit >> (LONGEST - quick_bits))..].chunks_mut(1 << spare);
-                for (slots, entry) in slots.zip(entry..entry + count) {
-                    slots.fill((model.values.get(entry) as u32) << 5 | length as u32);
+        let mut decoded = Decoded::default();
+        for company in [1, 2, 3, 50] {
+            for (blocks, coded) in blocks.chunks(company).zip(coded.chunks(company)) {
+                decoded.decode(coded.iter().map(|(items, bits)| (*items, &bits[..])), &automaton);
+                for (place, block) in blocks.iter().enumerate() {
+                    let (codes, mut rest) = decoded.block(place).unwrap();
+                    assert_eq!((codes, rest.read(12)), (&block[..], 0xabc));
                 }
             }
-            slow.bases[length - 1] = entry.wrapping_sub(limit >> spare) as u32;
-            (entry, limit) = (entry + count, limit + (count << spare));
-            slow.limits[length - 1..].fill(limit as i32);
         }
-        self.slow.extend((longest > quick_bits).then_some(slow));
-        Place((start * 64 + 64 - quick_bits) as u32)
     }
 }

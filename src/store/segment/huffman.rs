@@ -1,11 +1,23 @@
 //! Canonical Huffman codes.
 
 /// The longest code word, in bits.
-pub const LONGEST: usize = 24;
+pub const LONGEST: u8 = 14;
 
-/// The lengths of an optimal prefix code for `counts`, which are positive and descending. The
-/// lengths come out ascending.
-pub fn lengths(counts: &[u64]) -> Vec<u8> {
+/// The ascending lengths of a nearly optimal prefix code for `counts`, which are positive and
+/// descending. None is over `longest`, which has room for them all.
+pub fn lengths(counts: &[u64], longest: u8) -> Vec<u8> {
+    // A word is about as long as its share of the counts says, so the rarest are given more.
+    let mut floor = counts.iter().sum::<u64>() >> longest;
+    loop {
+        let lengths = optimal(&counts.iter().map(|&count| count.max(floor)).collect::<Vec<_>>());
+        if lengths.last().is_none_or(|&last| last <= longest) {
+            return lengths;
+        }
+        floor += floor / 4 + 1;
+    }
+}
+
+fn optimal(counts: &[u64]) -> Vec<u8> {
     if counts.len() < 2 {
         return vec![1; counts.len()];
     }
@@ -29,16 +41,13 @@ pub fn lengths(counts: &[u64]) -> Vec<u8> {
     for node in (0..parents.len() - 1).rev() {
         depths[node] = depths[parents[node]] + 1;
     }
-    if usize::from(depths[0]) > LONGEST {
-        return lengths(&counts.iter().map(|count| count.div_ceil(2)).collect::<Vec<_>>());
-    }
     depths[..leaves].iter().rev().copied().collect()
 }
 
 /// The code words for ascending `lengths`.
 pub fn words(lengths: impl IntoIterator<Item = u8>) -> impl Iterator<Item = u32> {
     lengths.into_iter().scan(0, |next: &mut u32, length| {
-        let unit = 1 << (LONGEST - usize::from(length));
+        let unit = 1 << (LONGEST - length);
         *next += unit;
         Some(*next / unit - 1)
     })
@@ -50,10 +59,10 @@ mod tests {
 
     #[test]
     fn lengths_are_optimal_and_limited() {
-        assert_eq!(lengths(&[45, 16, 13, 12, 9, 5]), [1, 3, 3, 3, 4, 4]);
+        assert_eq!(lengths(&[45, 16, 13, 12, 9, 5], LONGEST), [1, 3, 3, 3, 4, 4]);
         assert_eq!(words([1, 3, 3, 3, 4, 4]).collect::<Vec<_>>(), [0, 4, 5, 6, 14, 15]);
-        let skewed = lengths(&(0..40).rev().map(|power| 1 << power).collect::<Vec<_>>());
-        assert!(skewed.is_sorted() && usize::from(skewed[39]) <= LONGEST);
+        let skewed = lengths(&(0..40).rev().map(|power| 1 << power).collect::<Vec<_>>(), 8);
+        assert!(skewed.is_sorted() && skewed[0] <= 2 && skewed[39] <= 8);
         assert_eq!(skewed.iter().map(|&length| 1u64 << (32 - length)).sum::<u64>(), 1 << 32);
     }
 }

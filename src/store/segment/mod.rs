@@ -4,11 +4,14 @@
 //! rules that many blocks share, writes each block as those symbols and spelled numbers, and
 //! lists the blocks of each symbol. docs/format.md has the byte layout.
 
+mod automaton;
 mod bits;
-mod codec;
+mod code;
 mod column;
+mod count;
 mod decoder;
 mod directory;
+mod fields;
 mod file;
 mod grams;
 mod huffman;

@@ -9,33 +9,32 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use super::bits::{BitWriter, width};
-use super::column;
-use super::huffman;
-
-/// A letter of the block codec's alphabet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Code(pub u32);
-
-pub const ESCAPE: Code = Code(0);
-
-/// What a code is predicted from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Context(pub u32);
+use super::code::Code;
+use super::{column, huffman};
 
 /// Roughly what a code's entry and a context's take in the file, in bits.
 const ENTRY_COST: f64 = 20.0;
 const CONTEXT_COST: f64 = 60.0;
 
-/// Bounds a decoder's memory, at under a kilobyte for each. Readers enforce it, so it is format.
-pub const MOST_CONTEXTS: usize = 4000;
+/// What a decoder's tables can number. Readers enforce both, so they are format.
+pub const MOST_CODES: u32 = 1 << 24;
+pub const MOST_TRANSITIONS: usize = 1 << 17;
+
+/// The most entries of one codebook. Rarer codes take hardly more as plain bits.
+const MOST_ENTRIES: usize = 8000;
+
+/// The longest word for a codebook. Longer ones would save little, and fill the caches.
+fn longest_word(entries: usize) -> u8 {
+    (width(entries as u64) as u8 + 2).min(huffman::LONGEST)
+}
 
 /// How often each code followed each context.
 #[derive(Default)]
-pub struct Counts(FxHashMap<(Context, Code), u32>);
+pub struct Counts(FxHashMap<(Code, Code), u32>);
 
 impl Counts {
     #[inline]
-    pub fn add(&mut self, context: Context, code: Code) {
+    pub fn add(&mut self, context: Code, code: Code) {
         *self.0.entry((context, code)).or_default() += 1;
     }
 
@@ -57,7 +56,10 @@ struct Codebook(Vec<(Code, Word)>);
 impl Codebook {
     fn new(mut counts: Vec<(Code, u64)>) -> Codebook {
         counts.sort_unstable_by_key(|&(code, count)| (Reverse(count), code));
-        let lengths = huffman::lengths(&counts.iter().map(|entry| entry.1).collect::<Vec<_>>());
+        let lengths = huffman::lengths(
+            &counts.iter().map(|entry| entry.1).collect::<Vec<_>>(),
+            longest_word(counts.len()),
+        );
         let mut entries: Vec<_> =
             lengths.into_iter().zip(counts.iter().map(|entry| entry.0)).collect();
         // Ascending codes make a smaller column.
@@ -68,11 +70,18 @@ impl Codebook {
     }
 }
 
+fn keep_most_frequent(entries: &mut Vec<(Code, u64)>) {
+    if entries.len() > MOST_ENTRIES {
+        entries.select_nth_unstable_by_key(MOST_ENTRIES, |&(code, count)| (Reverse(count), code));
+        entries.truncate(MOST_ENTRIES);
+    }
+}
+
 pub struct Encoder {
     /// In order.
-    contexts: Vec<(Context, Codebook)>,
+    contexts: Vec<(Code, Codebook)>,
     general: Codebook,
-    words: FxHashMap<(Context, Code), Word>,
+    words: FxHashMap<(Code, Code), Word>,
     /// By code.
     general_words: Vec<Option<Word>>,
 }
@@ -101,33 +110,37 @@ impl Encoder {
                     gain += saved - ENTRY_COST;
                 }
             }
+            keep_most_frequent(&mut entries);
             gain -= (seen * scale as u64) as f64;
             if gain > 0.0 {
                 candidates.push((gain, group[0].0.0, seen, entries));
             }
         }
         candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
-        candidates.truncate(MOST_CONTEXTS);
+        let mut room = MOST_TRANSITIONS - (1 << huffman::LONGEST);
+        candidates.retain(|candidate| {
+            let size =
+                1 << longest_word(candidate.3.len() + 1).min(candidate.3.len().min(64) as u8);
+            room.checked_sub(size).map(|rest| room = rest).is_some()
+        });
         candidates.sort_by_key(|candidate| candidate.1);
 
         let mut contexts = Vec::new();
         for (_, context, seen, mut entries) in candidates {
             entries.iter().for_each(|&(code, count)| totals[code.0 as usize] -= count);
-            entries.push((ESCAPE, 1 + seen - entries.iter().map(|entry| entry.1).sum::<u64>()));
+            entries
+                .push((Code::ESCAPE, 1 + seen - entries.iter().map(|entry| entry.1).sum::<u64>()));
             contexts.push((context, Codebook::new(entries)));
         }
-        let rest = (0..codes).map(Code).zip(totals);
-        let (mut listed, plain): (Vec<_>, Vec<_>) =
-            rest.partition(|&(_, count)| count > 1 && count * scale as u64 >= 4);
-        listed.push((ESCAPE, 1 + plain.iter().map(|entry| entry.1).sum::<u64>()));
+        let unlisted: u64 = totals.iter().sum();
+        let mut listed: Vec<_> = (0..codes).map(Code).zip(totals).collect();
+        listed.retain(|&(_, count)| count > 1 && count * scale as u64 >= 4);
+        keep_most_frequent(&mut listed);
+        listed.push((Code::ESCAPE, 1 + unlisted - listed.iter().map(|entry| entry.1).sum::<u64>()));
         Encoder::from_codebooks(contexts, Codebook::new(listed), codes)
     }
 
-    fn from_codebooks(
-        contexts: Vec<(Context, Codebook)>,
-        general: Codebook,
-        codes: u32,
-    ) -> Encoder {
+    fn from_codebooks(contexts: Vec<(Code, Codebook)>, general: Codebook, codes: u32) -> Encoder {
         let mut words = FxHashMap::default();
         for (context, codebook) in &contexts {
             words.extend(codebook.0.iter().map(|&(code, word)| ((*context, code), word)));
@@ -138,16 +151,16 @@ impl Encoder {
     }
 
     #[inline]
-    pub fn write(&self, context: Context, code: Code, bits: &mut BitWriter) {
+    pub fn write(&self, context: Code, code: Code, bits: &mut BitWriter) {
         let mut put = |word: Option<Word>| {
             word.inspect(|word| bits.write(word.bits.into(), word.length.into())).is_some()
         };
         if put(self.words.get(&(context, code)).copied()) {
             return;
         }
-        put(self.words.get(&(context, ESCAPE)).copied());
+        put(self.words.get(&(context, Code::ESCAPE)).copied());
         if !put(self.general_words[code.0 as usize]) {
-            put(self.general_words[ESCAPE.0 as usize]);
+            put(self.general_words[Code::ESCAPE.0 as usize]);
             bits.write(code.0.into(), width(self.general_words.len() as u64));
         }
     }

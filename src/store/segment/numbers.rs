@@ -68,16 +68,6 @@ impl Digits {
         }
     }
 
-    /// The bits that this many digits take.
-    #[inline]
-    pub fn bits(self, digits: u32) -> u32 {
-        match self {
-            Digits::Decimal => 3 * digits + digits.div_ceil(3),
-            Digits::Lower | Digits::Upper => 4 * digits,
-            Digits::Mixed => 5 * digits,
-        }
-    }
-
     /// Fills `number` with the next digits.
     #[inline]
     pub fn read(self, bits: &mut BitReader, number: &mut [u8]) {

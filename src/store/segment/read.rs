@@ -1,14 +1,17 @@
-//! Decoding the blocks of a segment.
+//! Reading the blocks of a segment.
 
-use super::bits::BitReader;
-use super::decoder::{Decoder, Model};
+use super::Segment;
+use super::automaton::Automaton;
+use super::code::Code;
+use super::count::Counter;
+use super::decoder::Decoded;
 use super::directory::Directory;
+use super::fields::Numbers;
 use super::file::{Section, SectionId};
-use super::items::{Items, Kind, Number};
+use super::items::Number;
 use super::recent::{self, Key, Unpacked};
 use super::table::Table;
-use super::{Segment, codec, numbers};
-use crate::grammar::{Effect, Expander, Grammar, LineCounter, Needle, Scanner};
+use crate::grammar::{Expander, Grammar, Needle};
 use crate::store::block::{self, Block, Mark};
 use crate::store::wire::{Input, Malformed};
 
@@ -21,13 +24,13 @@ pub struct BlockReader<'a> {
     directory: Directory<'a>,
     data: Section<'a>,
     table: Table<'a>,
-    model: Model<'a>,
     /// `None` only while the reader is dropped.
     unpacked: Option<Box<Unpacked>>,
-    scanner: Option<Scanner>,
-    items: Items,
-    /// One for each of the block's numbers.
-    effects: Vec<Effect>,
+    counter: Option<Counter>,
+    decoded: Decoded<'a>,
+    /// The indexes of the blocks in `decoded`.
+    ahead: Vec<u32>,
+    numbers: Numbers,
 }
 
 impl Drop for BlockReader<'_> {
@@ -42,13 +45,10 @@ fn cached(table: &Table) -> usize {
 
 impl<'a> BlockReader<'a> {
     pub fn new(segment: &'a Segment) -> Result<BlockReader<'a>, Malformed> {
-        let (table, model) =
-            (segment.table()?, Model::parse(segment.file.input(SectionId::Model)?)?);
+        let (table, model) = (segment.table()?, segment.file.input(SectionId::Model)?);
         let afresh = || {
-            let (contexts, codes) = (4 * table.symbols() as usize, codec::codes(table.symbols()));
-            let (decoder, expander) =
-                (Decoder::new(&model, contexts, codes)?, Expander::new(cached(&table)));
-            Ok(Box::new(Unpacked { decoder, expander }))
+            let automaton = Automaton::new(model, Code::count(table.symbols()))?;
+            Ok(Box::new(Unpacked { automaton, expander: Expander::new(cached(&table)) }))
         };
         Ok(BlockReader {
             key: segment.key,
@@ -56,10 +56,10 @@ impl<'a> BlockReader<'a> {
             data: segment.file.section(SectionId::Data),
             unpacked: Some(recent::take(segment.key).map_or_else(afresh, Ok)?),
             table,
-            model,
-            scanner: None,
-            items: Items::default(),
-            effects: Vec::new(),
+            counter: None,
+            decoded: Decoded::default(),
+            ahead: Vec::new(),
+            numbers: Numbers::default(),
         })
     }
 
@@ -73,20 +73,34 @@ impl<'a> BlockReader<'a> {
         Ok(self.open(block)?.0)
     }
 
-    fn decode<const DIGITS: bool>(&mut self, block: &Block) -> Result<(), Malformed> {
+    /// The number of items in a block that is not packed, and their bits.
+    fn coded(&self, block: &Block) -> Result<(usize, &'a [u8]), Malformed> {
         let (_, mut input) = self.open(block)?;
-        let count = input.number::<u32>()?;
-        if count > block.bytes || block.bytes as usize > block::LONGEST_PARSED_BLOCK {
+        let items = input.number::<u32>()?;
+        if items > block.bytes || block.bytes as usize > block::LONGEST_PARSED_BLOCK {
             return Err(Malformed);
         }
-        let decoder = &mut self.unpacked.as_mut().ok_or(Malformed)?.decoder;
-        self.items.sequence.reserve((count as usize).saturating_sub(self.items.sequence.len()));
-        codec::decode::<DIGITS>(
-            BitReader::new(input.rest(), 0),
-            count as usize,
-            (decoder, &self.model),
-            &mut self.items,
-        )
+        Ok((items as usize, input.rest()))
+    }
+
+    /// Decodes the blocks that will be read next, which is quicker than one at a time. A damaged
+    /// one is left for its reading to report.
+    pub fn look_ahead(&mut self, blocks: &[Block]) {
+        let parsed = blocks.iter().filter(|block| !block.packed);
+        let coded = parsed.filter_map(|block| Some((block.index, self.coded(block).ok()?)));
+        let (ahead, coded): (_, Vec<_>) = coded.unzip();
+        if let Some(unpacked) = &self.unpacked {
+            self.ahead = ahead;
+            self.decoded.decode(coded.into_iter(), &unpacked.automaton);
+        }
+    }
+
+    /// The block's place in `self.decoded`.
+    fn decode(&mut self, block: &Block) -> Result<usize, Malformed> {
+        if !self.ahead.contains(&block.index) {
+            self.look_ahead(&[*block]);
+        }
+        self.ahead.iter().position(|&index| index == block.index).ok_or(Malformed)
     }
 
     /// Replaces `text` with the block's lines.
@@ -95,14 +109,17 @@ impl<'a> BlockReader<'a> {
         if block.packed {
             return block::unpack(self.open(block)?.1.rest(), block, text);
         }
-        self.decode::<true>(block)?;
+        let place = self.decode(block)?;
+        let (codes, bits) = self.decoded.block(place)?;
+        self.numbers.decode(codes, bits)?;
+        let mut numbers = self.numbers.iter();
         let expander = &mut self.unpacked.as_mut().ok_or(Malformed)?.expander;
         text.reserve(block.bytes as usize + size_of::<Number>());
-        for item in &self.items.sequence {
-            match item.kind() {
-                Kind::Symbol(symbol) => expander.append(&self.table, symbol, text),
-                Kind::Number(index) => {
-                    let number = &self.items.numbers[index];
+        for code in codes {
+            match code.symbol() {
+                Some(symbol) => expander.append(&self.table, symbol, text),
+                None => {
+                    let number = numbers.next().ok_or(Malformed)?;
                     let end = text.len() + usize::from(number.length);
                     text.extend_from_slice(&number.padded);
                     text.truncate(end);
@@ -122,20 +139,8 @@ impl<'a> BlockReader<'a> {
     /// The number of lines with `needle` in a block that is not packed, without building them.
     /// Every call must give the same needle.
     pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<u64, Malformed> {
-        let has_digits = numbers::may_be_spelled(needle.bytes()).next().is_some();
-        if has_digits { self.decode::<true>(block) } else { self.decode::<false>(block) }?;
-        let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, cached(&self.table)));
-        self.effects.clear();
-        // A number that can be no part of a match only ends those under way.
-        self.effects.extend((!has_digits).then(Effect::default));
-        self.effects.extend(self.items.numbers.iter().map(|number| scanner.text(number.digits())));
-        let mut counter = LineCounter::default();
-        for item in &self.items.sequence {
-            counter.push(match item.kind() {
-                Kind::Symbol(symbol) => scanner.symbol(&self.table, symbol),
-                Kind::Number(index) => &self.effects[index],
-            });
-        }
-        Ok(counter.lines)
+        let place = self.decode(block)?;
+        let counter = self.counter.get_or_insert_with(|| Counter::new(needle, cached(&self.table)));
+        counter.count(&self.table, self.decoded.block(place)?, &mut self.numbers)
     }
 }

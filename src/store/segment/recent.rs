@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use super::decoder::Decoder;
+use super::automaton::Automaton;
 use crate::grammar::Expander;
 
 /// The memory for all that is kept.
@@ -24,7 +24,7 @@ impl Key {
 }
 
 pub struct Unpacked {
-    pub decoder: Decoder,
+    pub automaton: Automaton,
     pub expander: Expander,
 }
 
@@ -39,7 +39,11 @@ pub fn take(key: Key) -> Option<Box<Unpacked>> {
 
 pub fn keep(key: Key, unpacked: Box<Unpacked>) {
     let mut kept = KEPT.lock();
-    kept.push_back((key, unpacked.decoder.heap_bytes() + unpacked.expander.heap_bytes(), unpacked));
+    kept.push_back((
+        key,
+        unpacked.automaton.heap_bytes() + unpacked.expander.heap_bytes(),
+        unpacked,
+    ));
     let mut total: usize = kept.iter().map(|entry| entry.1).sum();
     while total > LIMIT
         && let Some((_, size, _)) = kept.pop_front()

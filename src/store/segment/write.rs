@@ -4,12 +4,12 @@ use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 
 use super::bits::BitWriter;
-use super::codec::{self, Sink};
+use super::code::{Code, for_each_letter};
 use super::grams::{self, Probe};
-use super::items::{Flattened, Kind};
-use super::model::{Code, Context, Counts, Encoder};
+use super::items::Flattened;
+use super::model::{Counts, Encoder};
 use super::prune::Pruned;
-use super::{directory, file, lists, table};
+use super::{directory, fields, file, lists, table};
 use crate::grammar::{Layout, Symbol};
 use crate::store::block::{self, Block};
 use crate::store::live::{Body, Content, Live, with_layout};
@@ -75,12 +75,12 @@ fn train(pruned: &Pruned<impl Layout + Sync>, live: &Live, blocks: &[Block]) -> 
         let (mut worker, mut counts) = (Worker::new(pruned), Counts::default());
         for block in blocks {
             worker.flatten(live.body(block).roots());
-            codec::encode(&worker.flat.items, &mut counts);
+            for_each_letter(&worker.codes, |context, letter| counts.add(context, letter));
         }
         counts
     });
     let counts = counts.reduce_with(Counts::merge).unwrap_or_default();
-    Encoder::new(counts, stride, codec::codes(pruned.symbols()))
+    Encoder::new(counts, stride, Code::count(pruned.symbols()))
 }
 
 /// A block's data, and what the index must know of it.
@@ -95,64 +95,42 @@ struct Worker<'a, L> {
     pruned: &'a Pruned<'a, L>,
     flat: Flattened,
     token: Vec<u8>,
+    codes: Vec<Code>,
     seen: FixedBitSet,
 }
 
 impl<'a, L: Layout> Worker<'a, L> {
     fn new(pruned: &'a Pruned<'a, L>) -> Worker<'a, L> {
         let seen = FixedBitSet::with_capacity(pruned.symbols() as usize);
-        Worker { pruned, flat: Flattened::default(), token: Vec::new(), seen }
+        Worker { pruned, flat: Flattened::default(), token: Vec::new(), codes: Vec::new(), seen }
     }
 
-    fn flatten(&mut self, roots: &[Symbol]) {
+    /// Works out a block's items and codes, and returns its plain bits.
+    fn flatten(&mut self, roots: &[Symbol]) -> BitWriter {
         self.flat.clear();
         roots.iter().for_each(|&root| self.pruned.flatten(root, &mut self.flat, &mut self.token));
+        fields::encode(&self.flat.items, &mut self.codes)
     }
 
     fn seal(&mut self, block: &Block, body: &Body, encoder: &Encoder) -> Sealed {
-        self.flatten(body.roots());
-        let items = &self.flat.items;
+        let plain = self.flatten(body.roots());
         let mut data = Vec::new();
         block::write_marks(&body.marks, block, &mut data);
         match &body.content {
             Content::Packed(packed) => data.extend(packed),
             Content::Roots(_) => {
-                data.put_number(items.sequence.len() as u64);
-                let mut writer = Writer { encoder, bits: BitWriter::after(data) };
-                codec::encode(items, &mut writer);
-                data = writer.bits.finish();
+                data.put_number(self.codes.len() as u64);
+                let mut bits = BitWriter::after(data);
+                for_each_letter(&self.codes, |context, letter| {
+                    encoder.write(context, letter, &mut bits)
+                });
+                bits.append(&plain);
+                data = bits.finish();
             }
         }
         self.seen.clear();
-        let symbols = items.sequence.iter().filter_map(|item| match item.kind() {
-            Kind::Symbol(symbol) if !self.seen.put(symbol.index()) => Some(symbol),
-            _ => None,
-        });
+        let symbols = self.codes.iter().filter_map(|code| code.symbol());
+        let symbols = symbols.filter(|symbol| !self.seen.put(symbol.index()));
         Sealed { data, symbols: symbols.collect(), probes: self.flat.grams.probes.clone() }
-    }
-}
-
-impl Sink for Counts {
-    fn code(&mut self, context: Context, code: Code) {
-        self.add(context, code);
-    }
-
-    fn bits(&mut self) -> Option<&mut BitWriter> {
-        None
-    }
-}
-
-struct Writer<'a> {
-    encoder: &'a Encoder,
-    bits: BitWriter,
-}
-
-impl Sink for Writer<'_> {
-    fn code(&mut self, context: Context, code: Code) {
-        self.encoder.write(context, code, &mut self.bits);
-    }
-
-    fn bits(&mut self) -> Option<&mut BitWriter> {
-        Some(&mut self.bits)
     }
 }
