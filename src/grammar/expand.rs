@@ -1,5 +1,6 @@
 //! From symbols back to text.
 
+use super::pages::prefetch;
 use super::{Grammar, Symbol};
 
 /// Appends the text of `symbol`, remembering nothing: for a line or two.
@@ -45,6 +46,14 @@ impl Expander {
 
     pub fn heap_bytes(&self) -> usize {
         size_of_val(&self.slots[..]) + self.arena.len()
+    }
+
+    /// Starts loading what these symbols will need, so that the reads do not wait for each other.
+    pub fn prefetch(&self, symbols: impl Iterator<Item = Symbol>) {
+        for symbol in symbols {
+            let slot = self.slots[symbol.index() & (self.slots.len() - 1)];
+            prefetch(&self.arena[slot.start as usize]);
+        }
     }
 
     #[inline]

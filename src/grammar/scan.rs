@@ -3,85 +3,61 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use super::{Grammar, Needle, Symbol};
 
 /// What a piece of one line means for a needle. Bit `j` of a mask stands for "the needle's bytes
 /// up to and including `j` have been seen", as in Shift-And.
-#[derive(Clone, Copy, Default)]
-pub struct Effect {
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct Effect {
     /// The states that hold at the piece's end, whatever came before it.
     ends: u64,
     /// The states that the piece leads to from the state `length` lower.
     through: u64,
     /// The states from which the piece's start completes the needle.
     completes: u64,
-    /// Held to 63, beyond which `through` is empty.
+    /// 0 if `through` is empty, as it then does not matter.
     length: u8,
-    pub contains: bool,
+    contains: bool,
     ends_line: bool,
 }
 
 impl Effect {
-    /// The most that an unknown piece can do, if all that it can share with `needle` is the whole
-    /// of one of these `parts`.
-    pub fn of_any(parts: &[Range<usize>], needle: &Needle) -> Effect {
-        let last = parts.iter().find(|part| part.end == needle.bytes().len());
-        Effect {
-            ends: parts.iter().fold(0, |ends, part| ends | 1 << (part.end - 1)),
-            completes: last.map_or(0, |last| 1 << last.start >> 1),
-            contains: last.is_some_and(|last| last.start == 0),
-            ..Effect::default()
-        }
-    }
-
     /// The effect of this piece followed by `next`.
     #[inline]
-    pub fn then(self, next: Effect) -> Effect {
+    fn then(self, next: Effect) -> Effect {
+        let through = (self.through << next.length) & next.through;
         Effect {
             ends: (self.ends << next.length) & next.through | next.ends,
-            through: (self.through << next.length) & next.through,
+            through,
             completes: self.completes | (next.completes & self.through) >> self.length,
-            length: (self.length + next.length).min(63),
+            length: if through == 0 { 0 } else { self.length + next.length },
             contains: self.contains | next.contains | (self.ends & next.completes != 0),
             ends_line: next.ends_line,
         }
     }
 }
 
-/// Counts the lines that contain a needle, given their pieces in order.
-#[derive(Default)]
-pub struct LineCounter {
-    /// No state survives a newline, since no needle has one.
-    states: u64,
-    /// Not zero once the current line has the needle.
-    found: u64,
-    pub lines: u64,
+/// Stands for all the pieces that have one effect.
+///
+/// An effect follows from the longest overlap with the needle at each end and two flags, or from
+/// the part of the needle that the piece is. So there are under 20,000, and mostly a few dozen.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Class(u16);
+
+impl Class {
+    /// Pieces that have nothing to do with the needle, and end no line.
+    pub const FOREIGN: Class = Class(1);
 }
 
-impl LineCounter {
-    #[inline(always)]
-    pub fn push(&mut self, piece: &Effect) {
-        let found = self.found | self.states & piece.completes | u64::from(piece.contains);
-        let ends_line = u64::from(piece.ends_line);
-        self.lines += u64::from(found != 0) & ends_line;
-        self.found = found & ends_line.wrapping_sub(1);
-        self.states = (self.states << piece.length) & piece.through | piece.ends;
-    }
-}
-
-/// The scanner forgets all when it knows this many effects, which bounds its memory.
-const MOST_EFFECTS: usize = 1 << 16;
-
-/// Works out the effects of the symbols of one grammar, remembering those that it met before.
+/// Works out the classes of the symbols of one grammar, remembering those that it met before.
 pub struct Scanner {
-    /// Those of the bytes, then of rules. A rule that has nothing to do with the needle, as most
-    /// have not, shares a byte's, so that few are in use.
+    /// By class. The first is no piece's, so that 0 can mark a vacant slot.
     effects: Vec<Effect>,
-    /// One more than a symbol, and its place in `effects`. Direct-mapped by the low bits of the
-    /// symbol; a power of two long.
-    slots: Vec<[u32; 2]>,
-    /// A byte that the needle lacks, and is no newline.
-    foreign: u8,
+    classes: FxHashMap<Effect, Class>,
+    /// By the low half of a symbol: its high half, and below that its class.
+    slots: Box<[u32; 1 << 16]>,
     /// By byte, the positions of the needle that accept it.
     masks: Box<[u64; 256]>,
     needle_length: usize,
@@ -91,87 +67,109 @@ impl Scanner {
     /// The longest needle that fits the masks.
     pub const LONGEST_NEEDLE: usize = 63;
 
-    /// A scanner that remembers about `symbols` symbols. It looks for no more than the first
-    /// [`Self::LONGEST_NEEDLE`] bytes of `needle`.
-    pub fn new(needle: &Needle, symbols: usize) -> Scanner {
-        let length = needle.bytes().len().min(Self::LONGEST_NEEDLE);
-        let mut masks = [0u64; 256];
-        for (at, &byte) in needle.bytes()[..length].iter().enumerate() {
+    /// A scanner for no more than the first [`Self::LONGEST_NEEDLE`] bytes of `needle`.
+    pub fn new(needle: &Needle) -> Scanner {
+        let needle_length = needle.bytes().len().min(Self::LONGEST_NEEDLE);
+        let mut masks = Box::new([0u64; 256]);
+        for (at, &byte) in needle.bytes()[..needle_length].iter().enumerate() {
             for byte in [byte].into_iter().chain(needle.other_case(at)) {
                 masks[usize::from(byte)] |= 1 << at;
             }
         }
-        let effects = (0..=u8::MAX).zip(masks).map(|(byte, mask)| {
-            let last = mask & 1 << (length - 1);
-            Effect {
-                ends: mask & 1,
-                through: mask,
-                completes: last >> 1,
-                length: 1,
-                contains: last == 1,
-                ends_line: byte == b'\n',
-            }
-        });
         Scanner {
-            effects: effects.collect(),
-            masks: Box::new(masks),
-            needle_length: length,
-            slots: vec![[0; 2]; symbols.next_power_of_two()],
-            foreign: (0..=u8::MAX)
-                .find(|&byte| masks[usize::from(byte)] == 0 && byte != b'\n')
-                .expect("a needle is short"),
+            effects: vec![Effect::default(); 2],
+            classes: [(Effect::default(), Class::FOREIGN)].into_iter().collect(),
+            slots: vec![0; 1 << 16].try_into().expect("it has that length"),
+            masks,
+            needle_length,
         }
     }
 
     #[inline(always)]
-    pub fn symbol(&mut self, grammar: &impl Grammar, symbol: Symbol) -> &Effect {
-        let place = match self.slots[symbol.index() & (self.slots.len() - 1)] {
-            [known, place] if known == symbol.0 + 1 => place,
+    pub fn symbol(&mut self, grammar: &impl Grammar, symbol: Symbol) -> Class {
+        match self.slots[symbol.index() % self.slots.len()] ^ symbol.0 & !0xffff {
+            class @ 1..=0xffff => Class(class as u16),
             _ => self.learn(grammar, symbol),
-        };
-        &self.effects[place as usize]
+        }
     }
 
-    /// The effect of bytes that no symbol stands for, with no newline among them.
+    /// The class of bytes that no symbol stands for: at least one, and no newline.
     #[inline]
-    pub fn text(&self, text: &[u8]) -> Effect {
-        // Only as many bytes as the needle has can complete it. For the rest, Shift-And will do.
-        let (head, rest) = text.split_at(text.len().min(self.needle_length));
-        let effects = head.iter().map(|&byte| self.effects[usize::from(byte)]);
-        let mut effect = effects.reduce(Effect::then).unwrap_or_default();
-        let mut reached = 0;
-        for &byte in rest {
-            effect.ends = (effect.ends << 1 | 1) & self.masks[usize::from(byte)];
-            (effect.through, reached) = (0, reached | effect.ends);
+    pub fn text(&mut self, text: &[u8]) -> Class {
+        let last = 1 << (self.needle_length - 1);
+        let (mut ends, mut through, mut reached, mut completes) = (0, u64::MAX, 0, 0);
+        for (&byte, length) in text.iter().zip(1..) {
+            let mask = self.masks[usize::from(byte)];
+            (ends, through) = ((ends << 1 | 1) & mask, (through << 1) & mask);
+            reached |= ends;
+            completes |= (through & last).unbounded_shr(length);
         }
-        Effect { contains: effect.contains | (reached >> (self.needle_length - 1) != 0), ..effect }
+        let length = if through == 0 { 0 } else { text.len() as u8 };
+        let contains = reached & last != 0;
+        self.class(Effect { ends, through, completes, length, contains, ends_line: false })
+    }
+
+    /// The most that an unknown piece can do, if all that it can share with the needle is the whole
+    /// of one of these `parts`.
+    pub fn any_of(&mut self, parts: &[Range<usize>]) -> Class {
+        let last = parts.iter().find(|part| part.end == self.needle_length);
+        self.class(Effect {
+            ends: parts.iter().fold(0, |ends, part| ends | 1 << (part.end - 1)),
+            completes: last.map_or(0, |last| 1 << last.start >> 1),
+            contains: last.is_some_and(|last| last.start == 0),
+            ..Effect::default()
+        })
+    }
+
+    /// Whether the text of `symbol` has the needle.
+    #[inline]
+    pub fn contains(&mut self, grammar: &impl Grammar, symbol: Symbol) -> bool {
+        let class = self.symbol(grammar, symbol);
+        self.effect(class).contains
+    }
+
+    /// The number of lines that have the needle, given their pieces in order.
+    #[inline]
+    pub fn lines(&self, pieces: impl Iterator<Item = Class>) -> u64 {
+        // No state survives a newline, since no needle has one.
+        let (mut states, mut found, mut lines) = (0, false, 0);
+        for piece in pieces.map(|class| self.effect(class)) {
+            found |= (states & piece.completes != 0) | piece.contains;
+            lines += u64::from(found & piece.ends_line);
+            found &= !piece.ends_line;
+            states = (states << piece.length) & piece.through | piece.ends;
+        }
+        lines
+    }
+
+    #[inline(always)]
+    fn effect(&self, class: Class) -> &Effect {
+        &self.effects[usize::from(class.0)]
     }
 
     #[inline(never)]
-    fn learn(&mut self, grammar: &impl Grammar, symbol: Symbol) -> u32 {
-        let place = match symbol.as_byte() {
-            Some(byte) => byte.into(),
+    fn learn(&mut self, grammar: &impl Grammar, symbol: Symbol) -> Class {
+        let class = match symbol.as_byte() {
+            Some(b'\n') => self.class(Effect { ends_line: true, ..Effect::default() }),
+            Some(byte) => self.text(&[byte]),
             None => {
                 let (left, right) = grammar.children(symbol);
-                let left = *self.symbol(grammar, left);
-                let effect = left.then(*self.symbol(grammar, right));
-                self.place(effect)
+                let (left, right) = (self.symbol(grammar, left), self.symbol(grammar, right));
+                self.class(self.effect(left).then(*self.effect(right)))
             }
         };
-        let index = symbol.index() & (self.slots.len() - 1);
-        self.slots[index] = [symbol.0 + 1, place];
-        place
+        self.slots[symbol.index() % self.slots.len()] = symbol.0 & !0xffff | u32::from(class.0);
+        class
     }
 
-    fn place(&mut self, effect: Effect) -> u32 {
-        if effect.ends | effect.through | effect.completes == 0 && !effect.contains {
-            return if effect.ends_line { b'\n' } else { self.foreign }.into();
+    #[inline]
+    fn class(&mut self, effect: Effect) -> Class {
+        if effect == Effect::default() {
+            return Class::FOREIGN;
         }
-        if self.effects.len() == MOST_EFFECTS {
-            self.effects.truncate(Symbol::BYTES as usize);
-            self.slots.fill([0; 2]);
-        }
-        self.effects.push(effect);
-        self.effects.len() as u32 - 1
+        *self.classes.entry(effect).or_insert_with(|| {
+            self.effects.push(effect);
+            Class((self.effects.len() - 1).try_into().expect("a needle has few classes"))
+        })
     }
 }

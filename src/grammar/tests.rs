@@ -31,19 +31,14 @@ fn search_equals_a_naive_scan<L: Layout + Default>() {
                 let lowest = race(&grammar, &needle, cores, budget).unwrap();
                 ancestors(&grammar, lowest, budget).unwrap()
             });
-            let mut scanner = Scanner::new(&needle, 256);
+            let mut scanner = Scanner::new(&needle);
             let scanned = &pattern[..pattern.len().min(Scanner::LONGEST_NEEDLE)];
             for (&root, line) in roots.iter().zip(lines(&text)) {
                 let case = || format!("{} in {}", pattern.escape_ascii(), line.escape_ascii());
                 let expected = contains(line, &pattern, ignore_case);
                 assert_eq!(found.contains(&root), expected, "climb for {}", case());
                 let expected = contains(line, scanned, ignore_case);
-                assert_eq!(
-                    scanner.symbol(&grammar, root).contains,
-                    expected,
-                    "scan for {}",
-                    case()
-                );
+                assert_eq!(scanner.contains(&grammar, root), expected, "scan for {}", case());
             }
         }
     }

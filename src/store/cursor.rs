@@ -9,7 +9,7 @@ use super::view::{Listing, Source, View};
 use super::wire::Malformed;
 use crate::grammar::{Expander, Needle, Scanner, expand};
 
-/// The most symbols that the caches for a live grammar hold.
+/// The most symbols that an expander for a live grammar remembers.
 const MOST_CACHED: u64 = 1 << 16;
 
 /// Below this much text, expanding from a live grammar is quicker without a cache.
@@ -105,11 +105,10 @@ impl<'a> Cursor<'a> {
                 count.map(Some).map_err(|error| self.view.damaged(error))
             }
             Source::Live(slot, _) => Ok(slot.live().map(|live| {
-                let memory = self.memory();
-                let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle, memory));
+                let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle));
                 let roots = live.roots(block).iter();
                 with_layout!(live.grammar(), grammar => {
-                    roots.filter(|&&root| scanner.symbol(&**grammar, root).contains).count() as u64
+                    roots.filter(|&&root| scanner.contains(&**grammar, root)).count() as u64
                 })
             })),
             Source::Halves(..) => Ok(None),

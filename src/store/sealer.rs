@@ -136,7 +136,7 @@ impl Sealer {
 
     /// Merges one run of small segments if the store has many. Returns whether it did.
     pub fn merge(&mut self) -> Result<bool, Error> {
-        let run = self.mergeable();
+        let Some(run) = self.mergeable() else { return Ok(false) };
         let (mut live, mut parser) = (Live::new(LayoutKind::Flat), LineParser::default());
         let mut merged = Vec::new();
         for file in run {
@@ -162,16 +162,16 @@ impl Sealer {
     }
 
     /// The oldest long run of small segments that retention could still drop as one.
-    fn mergeable(&self) -> Vec<Arc<SealedFile>> {
+    fn mergeable(&self) -> Option<Vec<Arc<SealedFile>>> {
         let catalog = self.shared.catalog.lock();
         if catalog.sealed.len() <= FEW_SEGMENTS {
-            return Vec::new();
+            return None;
         }
         let share = u64::from(SEGMENTS_PER_RETENTION);
         let most_bytes = catalog.options.max_size.map_or(u64::MAX, |size| size / share);
         let longest =
             catalog.options.max_age.map_or(u128::MAX, |age| age.as_millis() / u128::from(share));
-        let runs = (0..catalog.sealed.len()).map(|start| {
+        let mut runs = (0..catalog.sealed.len()).map(|start| {
             let (mut bytes, mut begun) = (0, Millis(i64::MAX));
             let fitting = catalog.sealed[start..].iter().take_while(|file| {
                 file.known().is_some_and(|(size, summary)| {
@@ -182,7 +182,7 @@ impl Sealer {
             });
             &catalog.sealed[start..start + fitting.count()]
         });
-        runs.into_iter().find(|run| run.len() >= FEWEST_MERGED).unwrap_or_default().to_vec()
+        runs.find(|run| run.len() >= FEWEST_MERGED).map(<[_]>::to_vec)
     }
 }
 

@@ -153,7 +153,7 @@ impl Automaton {
         }
     }
 
-    /// It yields a code that is no item, by which a block is known to be malformed.
+    /// For bits that no writer made. It yields some code, and decoding goes on.
     pub fn invalid(&self) -> Transition {
         Transition::new(Transition::NAMES, Code::ESCAPE, self.general)
     }

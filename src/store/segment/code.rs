@@ -58,10 +58,6 @@ impl Code {
         })
     }
 
-    pub fn is_item(self) -> bool {
-        self.0 >= SAME
-    }
-
     #[inline]
     pub fn symbol(self) -> Option<Symbol> {
         self.0.checked_sub(FIRST_SYMBOL).map(Symbol)

@@ -1,38 +1,33 @@
 //! Counting the lines of a block that hold a needle, from its codes and without building them.
 
-use std::hint::select_unpredictable;
-
 use super::bits::BitReader;
 use super::code::Code;
 use super::fields::Numbers;
 use super::numbers;
 use super::table::Table;
-use crate::grammar::{Effect, LineCounter, Needle, Scanner, Symbol};
+use crate::grammar::{Class, Needle, Scanner, Symbol};
 use crate::store::wire::Malformed;
 
-/// After a block whose numbers had to be read, this many more are taken to be alike.
+/// After a block whose numbers had to be read, this many are taken to be alike.
 const ALIKE: u32 = 16;
 
 pub struct Counter {
     scanner: Scanner,
-    /// The most that any number can do for a match; `None` if that is nothing.
-    any_number: Option<Effect>,
+    /// The most that any number can do for a match.
+    any_number: Class,
     /// The blocks for which numbers will be read without asking whether they matter.
     alike: u32,
-    /// One for each of the block's distinct numbers.
-    effects: Vec<Effect>,
+    /// One for each of the block's items, and for each of its distinct numbers.
+    items: Vec<Class>,
+    numbers: Vec<Class>,
 }
 
 impl Counter {
-    /// A counter that remembers about `symbols` symbols.
-    pub fn new(needle: &Needle, symbols: usize) -> Counter {
+    pub fn new(needle: &Needle) -> Counter {
+        let mut scanner = Scanner::new(needle);
         let runs: Vec<_> = numbers::may_be_spelled(needle.bytes()).collect();
-        Counter {
-            scanner: Scanner::new(needle, symbols),
-            any_number: (!runs.is_empty()).then(|| Effect::of_any(&runs, needle)),
-            alike: 0,
-            effects: Vec::new(),
-        }
+        let any_number = scanner.any_of(&runs);
+        Counter { scanner, any_number, alike: 0, items: Vec::new(), numbers: Vec::new() }
     }
 
     /// `numbers` is scratch.
@@ -42,45 +37,33 @@ impl Counter {
         (codes, bits): (&[Code], BitReader),
         numbers: &mut Numbers,
     ) -> Result<u64, Malformed> {
-        let Counter { scanner, effects, .. } = self;
-        let no_number = Effect::default();
-        let Some(any_number) = &self.any_number else {
-            return Ok(lines(scanner, table, codes, |_| &no_number));
-        };
+        let &mut Counter { ref mut scanner, ref mut items, any_number, .. } = self;
+        // Symbols and numbers alternate at no fixed rhythm, so no branch tells them apart.
+        items.resize(codes.len(), any_number);
+        for (item, code) in items.iter_mut().zip(codes) {
+            let class = scanner.symbol(table, code.symbol().unwrap_or(Symbol(0)));
+            *item = std::hint::select_unpredictable(code.symbol().is_some(), class, any_number);
+        }
+
         if self.alike == 0 {
-            // If the best and the worst that numbers can do come to the same, they need no reading.
-            let most = lines(scanner, table, codes, |_| any_number);
-            if most == 0 || most == lines(scanner, table, codes, |_| &no_number) {
+            // If the most and the least that numbers can do come to the same, they need no reading.
+            let most = scanner.lines(items.iter().copied());
+            let least = |&class: &Class| if class == any_number { Class::FOREIGN } else { class };
+            if any_number == Class::FOREIGN
+                || most == 0
+                || most == scanner.lines(items.iter().map(least))
+            {
                 return Ok(most);
             }
             self.alike = ALIKE;
         }
         self.alike -= 1;
         numbers.decode(codes, bits)?;
-        effects.clear();
-        effects.extend(numbers.distinct.iter().map(|number| scanner.text(number.digits())));
-        // The number after the last is asked for too.
-        numbers.sequence.push(effects.len() as u32);
-        effects.push(no_number);
-        Ok(lines(scanner, table, codes, |nth| &effects[numbers.sequence[nth] as usize]))
+        self.numbers.clear();
+        self.numbers.extend(numbers.distinct.iter().map(|number| scanner.text(number.digits())));
+        for found in &numbers.occurrences {
+            items[found.item as usize] = self.numbers[found.number as usize];
+        }
+        Ok(scanner.lines(items.iter().copied()))
     }
-}
-
-/// The lines with the needle, given the effect of the block's nth number. Symbols and numbers
-/// alternate at no fixed rhythm, so both are looked up for each code and no branch is taken.
-#[inline(always)]
-fn lines<'a>(
-    scanner: &mut Scanner,
-    table: &Table,
-    codes: &[Code],
-    number: impl Fn(usize) -> &'a Effect,
-) -> u64 {
-    let (mut counter, mut nth) = (LineCounter::default(), 0);
-    for code in codes {
-        let is_symbol = code.symbol().is_some();
-        let symbol = scanner.symbol(table, code.symbol().unwrap_or(Symbol(0)));
-        counter.push(select_unpredictable(is_symbol, symbol, number(nth)));
-        nth += usize::from(!is_symbol);
-    }
-    counter.lines
 }

@@ -11,7 +11,6 @@ use super::automaton::{Automaton, State, Transition};
 use super::bits::{BitReader, WIDEST};
 use super::code::{Code, Followers};
 use super::huffman::LONGEST;
-use crate::store::wire::Malformed;
 
 /// With more, their states do not fit the registers.
 const LANES: usize = 2;
@@ -62,11 +61,9 @@ impl<'a> Decoded<'a> {
     }
 
     /// The items of the block at this place among those given, and the plain bits after them.
-    pub fn block(&self, place: usize) -> Result<(&[Code], BitReader<'a>), Malformed> {
+    pub fn block(&self, place: usize) -> (&[Code], BitReader<'a>) {
         let (range, bits) = &self.blocks[place];
-        let codes = &self.codes[range.clone()];
-        let sound = codes.iter().fold(true, |sound, code| sound & code.is_item());
-        if sound { Ok((codes, *bits)) } else { Err(Malformed) }
+        (&self.codes[range.clone()], *bits)
     }
 }
 
@@ -82,6 +79,7 @@ struct Lane<'a, 'b> {
 
 /// Runs the lanes, `STEPS` at a time, until one has fewer to go.
 #[inline(never)]
+#[expect(clippy::needless_range_loop, reason = "the indexes are into every lane")]
 fn run<const N: usize, const STEPS: usize>(lanes: &mut [Lane; N], model: &Automaton) {
     let strides = lanes.iter().map(|lane| lane.vacant.len() / STEPS).min().unwrap_or(0);
     let codes = lanes.each_mut().map(|lane| {
@@ -162,7 +160,7 @@ mod tests {
             for (blocks, coded) in blocks.chunks(company).zip(coded.chunks(company)) {
                 decoded.decode(coded.iter().map(|(items, bits)| (*items, &bits[..])), &automaton);
                 for (place, block) in blocks.iter().enumerate() {
-                    let (codes, mut rest) = decoded.block(place).unwrap();
+                    let (codes, mut rest) = decoded.block(place);
                     assert_eq!((codes, rest.read(12)), (&block[..], 0xabc));
                 }
             }

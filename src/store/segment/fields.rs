@@ -80,31 +80,37 @@ pub fn encode(items: &Items, codes: &mut Vec<Code>) -> BitWriter {
 pub struct Numbers {
     /// Each once, in order of first appearance.
     pub distinct: Vec<Number>,
-    /// For each item that is a number, its index in `distinct`.
-    pub sequence: Vec<u32>,
+    pub occurrences: Vec<Occurrence>,
+}
+
+/// An item that is a number, as indexes into the block's items and its distinct numbers.
+#[derive(Clone, Copy, Default)]
+pub struct Occurrence {
+    pub item: u32,
+    pub number: u32,
 }
 
 impl Numbers {
     pub fn iter(&self) -> impl Iterator<Item = &Number> {
-        self.sequence.iter().map(|&index| &self.distinct[index as usize])
+        self.occurrences.iter().map(|found| &self.distinct[found.number as usize])
     }
 
     /// Reads the numbers of the block that has these `codes` and plain `bits`.
     pub fn decode(&mut self, codes: &[Code], mut bits: BitReader) -> Result<(), Malformed> {
         // Their places are gathered first and without a branch, as numbers come at no fixed rhythm.
+        let Numbers { distinct, occurrences } = self;
         let mut count = 0;
-        self.sequence.resize(codes.len(), 0);
-        for (at, code) in codes.iter().enumerate() {
-            self.sequence[count] = at as u32;
+        occurrences.resize(codes.len(), Occurrence::default());
+        for (item, code) in (0..).zip(codes) {
+            occurrences[count].item = item;
             count += usize::from(code.symbol().is_none());
         }
-        self.sequence.truncate(count);
+        occurrences.truncate(count);
 
-        let Numbers { distinct, sequence } = self;
         distinct.clear();
         let mut history = History::EMPTY;
-        for slot in sequence {
-            let (at, known) = (*slot as usize, distinct.len());
+        for found in occurrences {
+            let (at, known) = (found.item as usize, distinct.len());
             let field = field(&codes[..at]);
             let last = history.by_field[field];
             let index = match codes[at].spelling() {
@@ -124,7 +130,7 @@ impl Numbers {
             if index >= distinct.len() {
                 return Err(Malformed);
             }
-            (*slot, history.by_field[field]) = (index as u32, index as u32);
+            (found.number, history.by_field[field]) = (index as u32, index as u32);
         }
         Ok(())
     }

@@ -5,6 +5,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::grammar::prefetch;
 use crate::store::error::Fault;
 use crate::store::names::Span;
 use crate::store::storage::Bytes;
@@ -165,6 +166,12 @@ impl<'a> Section<'a> {
     #[inline]
     pub fn get_padded(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
         self.get(range.clone()).map(|_| &self.body[self.start + range.start..])
+    }
+
+    /// Starts loading the byte at `offset` into the cache.
+    #[inline]
+    pub fn prefetch(&self, offset: usize) {
+        self.body.get(self.start + offset).into_iter().for_each(prefetch);
     }
 
     fn check(&self, page: usize) -> Result<(), Malformed> {

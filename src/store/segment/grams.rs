@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
 
-use super::bits::{BitReader, BitWriter};
+use super::bits::{BitReader, BitWriter, WIDEST};
 use super::column::{self, Column};
 use super::file::Section;
 use crate::grammar::is_token_byte;
@@ -17,11 +17,23 @@ use crate::store::wire::{Input, Malformed};
 /// Bytes in a gram. Four decimal digits would all appear in a block of a few thousand.
 const LENGTH: usize = 5;
 
-/// Blocks in a band.
-const BAND: usize = 32;
+/// The most blocks in a band. A search mostly waits for memory, and a row is half a cache line.
+const BAND: usize = 4 * WORD;
+const WORD: usize = WIDEST as usize;
+
+/// A bit for each block of a band, the first block lowest.
+type Row = [u64; BAND / WORD];
+
+/// The words of a row of `width` blocks: each one's place in the row, and its size.
+fn words(width: usize) -> impl Iterator<Item = (usize, u32)> {
+    (0..width.div_ceil(WORD)).map(move |word| (word, WORD.min(width - word * WORD) as u32))
+}
 
 /// Filter bits for 100 probes. Each probe then passes two in five blocks by chance.
 const BITS_PER_100: usize = 200;
+
+/// These make a block with few numbers almost never pass, at almost no cost.
+const SPARE_ROWS: usize = 64;
 
 /// One hash of a gram.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,6 +88,9 @@ fn grams(text: &[u8], run: Range<usize>, starts_token: bool) -> impl Iterator<It
 /// Probes beyond this many rule out nothing more.
 const MOST_PROBES: usize = 24;
 
+/// Most bands have no block left after twice this many.
+const PROBES_AT_ONCE: usize = 4;
+
 /// What to test for a run of digits in a needle; nothing if it is too short.
 pub fn probes(needle: &[u8], run: Range<usize>) -> Vec<Probe> {
     let mut probes: Vec<Probe> = grams(needle, run, false).flat_map(Gram::probes).collect();
@@ -118,22 +133,29 @@ pub fn write<'a>(blocks: impl Iterator<Item = &'a [Probe]>) -> (Vec<u8>, Vec<u8>
     let mut blocks: Vec<_> = (0..).zip(blocks).filter(|(_, probes)| !probes.is_empty()).collect();
     blocks.sort_by_key(|(_, probes)| probes.len());
     let mut bits = BitWriter::default();
-    let mut ends = Vec::new();
-    for band in blocks.chunks(BAND) {
+    let (mut sizes, mut ends, mut rest) = (Vec::new(), Vec::new(), &blocks[..]);
+    while let Some((_, fewest)) = rest.first() {
+        // The band's rows suit its average block, so the others must not be far from that.
+        let most = fewest.len() + fewest.len() / 4 + SPARE_ROWS / 2;
+        let size = rest.partition_point(|(_, probes)| probes.len() <= most).min(BAND);
+        let band = rest.split_off(..size).expect("there are that many");
         let probes: usize = band.iter().map(|(_, probes)| probes.len()).sum();
-        // A few spare rows make a block with few numbers almost never pass, at almost no cost.
-        let mut rows = vec![0u32; probes * BITS_PER_100 / 100 / band.len() + 64];
+        let mut rows = vec![Row::default(); probes * BITS_PER_100 / 100 / size + SPARE_ROWS];
         for (bit, (_, probes)) in band.iter().enumerate() {
             for probe in *probes {
                 let row = probe.row(rows.len());
-                rows[row] |= 1 << bit;
+                rows[row][bit / WORD] |= 1 << (bit % WORD);
             }
         }
-        rows.iter().for_each(|&row| bits.write(row.into(), band.len() as u32));
+        for row in rows {
+            words(size).for_each(|(word, width)| bits.write(row[word], width));
+        }
+        sizes.push(size);
         ends.push(bits.position());
     }
     let mut index = Vec::new();
     column::write(blocks.iter().map(|&(block, _)| block), &mut index);
+    column::write(column::ends(sizes), &mut index);
     column::write(ends, &mut index);
     (index, bits.finish())
 }
@@ -141,49 +163,67 @@ pub fn write<'a>(blocks: impl Iterator<Item = &'a [Probe]>) -> (Vec<u8>, Vec<u8>
 pub struct Grams<'a> {
     /// The blocks that have grams, band after band.
     blocks: Column<'a>,
-    /// By band, in bits.
-    ends: Column<'a>,
+    /// By band, where it ends among those, and in the bits.
+    block_ends: Column<'a>,
+    bit_ends: Column<'a>,
     bands: Section<'a>,
 }
 
 impl<'a> Grams<'a> {
     pub fn parse(mut index: Input<'a>, bands: Section<'a>) -> Result<Grams<'a>, Malformed> {
-        Ok(Grams { blocks: Column::parse(&mut index)?, ends: Column::parse(&mut index)?, bands })
+        let mut column = || Column::parse(&mut index);
+        Ok(Grams { blocks: column()?, block_ends: column()?, bit_ends: column()?, bands })
     }
 
     /// Adds the blocks that pass all `probes` to `blocks`.
     pub fn add(&self, probes: &[Probe], blocks: &mut FixedBitSet) -> Result<(), Malformed> {
-        let firsts = (0..self.blocks.len()).step_by(BAND).take(blocks.len());
-        let bands = firsts.enumerate().map(|(band, first)| {
-            let (bits, width) = (self.ends.range(band), BAND.min(self.blocks.len() - first));
-            Band {
-                first,
-                width,
-                start: bits.start,
-                rows: bits.len() / width,
-                passing: (1 << width) - 1,
+        let bands = (0..self.block_ends.len().min(blocks.len())).map(|band| self.band(band));
+        let mut bands = bands.collect::<Result<Vec<Band>, _>>()?;
+        // All the rows of a few probes are asked for before any is read, so that none waits for another.
+        for probes in probes.chunks(PROBES_AT_ONCE) {
+            for band in &bands {
+                probes.iter().for_each(|&probe| self.bands.prefetch(band.row(probe).start / 8));
             }
-        });
-        let mut bands: Vec<Band> = bands.collect();
-        // One probe at a time over all bands, so that no read waits for the one before.
-        for probe in probes {
             for band in &mut bands {
-                let start = band.start + probe.row(band.rows) * band.width;
-                let bytes = self.bands.get_padded(start / 8..(start + band.width).div_ceil(8))?;
-                band.passing &= BitReader::new(bytes, start as u64 % 8).read(band.width as u32);
+                for &probe in probes {
+                    let row = band.row(probe);
+                    let bytes = self.bands.get_padded(row.start / 8..row.end.div_ceil(8))?;
+                    let mut bits = BitReader::new(bytes, row.start as u64 % 8);
+                    words(band.width)
+                        .for_each(|(word, size)| band.passing[word] &= bits.read(size));
+                }
             }
-            bands.retain(|band| band.passing != 0);
+            bands.retain(|band| band.passing != Row::default());
         }
         for band in bands {
-            for bit in (0..band.width).filter(|bit| band.passing >> bit & 1 == 1) {
-                let block = self.blocks.get(band.first + bit) as usize;
-                if block >= blocks.len() {
-                    return Err(Malformed);
+            for (word, mut passing) in band.passing.into_iter().enumerate() {
+                while passing != 0 {
+                    let bit = word * WORD + passing.trailing_zeros() as usize;
+                    let block = self.blocks.get(band.first + bit) as usize;
+                    if block >= blocks.len() {
+                        return Err(Malformed);
+                    }
+                    blocks.insert(block);
+                    passing &= passing - 1;
                 }
-                blocks.insert(block);
             }
         }
         Ok(())
+    }
+
+    fn band(&self, band: usize) -> Result<Band, Malformed> {
+        let (blocks, bits) = (self.block_ends.range(band), self.bit_ends.range(band));
+        let width =
+            Some(blocks.len()).filter(|width| (1..=BAND).contains(width)).ok_or(Malformed)?;
+        let mut passing = Row::default();
+        words(width).for_each(|(word, size)| passing[word] = (1 << size) - 1);
+        Ok(Band {
+            first: blocks.start,
+            width,
+            start: bits.start,
+            rows: bits.len() / width,
+            passing,
+        })
     }
 }
 
@@ -196,5 +236,13 @@ struct Band {
     start: usize,
     rows: usize,
     /// The blocks that have passed so far.
-    passing: u64,
+    passing: Row,
+}
+
+impl Band {
+    /// The bits of the probe's row.
+    fn row(&self, probe: Probe) -> Range<usize> {
+        let start = self.start + probe.row(self.rows) * self.width;
+        start..start + self.width
+    }
 }

@@ -15,8 +15,11 @@ use crate::grammar::{Expander, Grammar, Needle};
 use crate::store::block::{self, Block, Mark};
 use crate::store::wire::{Input, Malformed};
 
-/// The most symbols that the caches hold.
+/// The most symbols that the expander remembers.
 const MOST_CACHED: u32 = 1 << 16;
+
+/// Blocks that are read in such small company are likely to find the caches cold.
+const FEW_BLOCKS: usize = 8;
 
 /// Reads blocks of one segment, getting faster as its caches fill.
 pub struct BlockReader<'a> {
@@ -39,16 +42,15 @@ impl Drop for BlockReader<'_> {
     }
 }
 
-fn cached(table: &Table) -> usize {
-    table.symbols().min(MOST_CACHED) as usize
-}
-
 impl<'a> BlockReader<'a> {
     pub fn new(segment: &'a Segment) -> Result<BlockReader<'a>, Malformed> {
         let (table, model) = (segment.table()?, segment.file.input(SectionId::Model)?);
         let afresh = || {
             let automaton = Automaton::new(model, Code::count(table.symbols()))?;
-            Ok(Box::new(Unpacked { automaton, expander: Expander::new(cached(&table)) }))
+            Ok(Box::new(Unpacked {
+                automaton,
+                expander: Expander::new(table.symbols().min(MOST_CACHED) as usize),
+            }))
         };
         Ok(BlockReader {
             key: segment.key,
@@ -110,10 +112,13 @@ impl<'a> BlockReader<'a> {
             return block::unpack(self.open(block)?.1.rest(), block, text);
         }
         let place = self.decode(block)?;
-        let (codes, bits) = self.decoded.block(place)?;
+        let (codes, bits) = self.decoded.block(place);
         self.numbers.decode(codes, bits)?;
         let mut numbers = self.numbers.iter();
         let expander = &mut self.unpacked.as_mut().ok_or(Malformed)?.expander;
+        if self.ahead.len() <= FEW_BLOCKS {
+            expander.prefetch(codes.iter().map(|code| code.symbol().unwrap_or_default()));
+        }
         text.reserve(block.bytes as usize + size_of::<Number>());
         for code in codes {
             match code.symbol() {
@@ -140,7 +145,7 @@ impl<'a> BlockReader<'a> {
     /// Every call must give the same needle.
     pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<u64, Malformed> {
         let place = self.decode(block)?;
-        let counter = self.counter.get_or_insert_with(|| Counter::new(needle, cached(&self.table)));
-        counter.count(&self.table, self.decoded.block(place)?, &mut self.numbers)
+        let counter = self.counter.get_or_insert_with(|| Counter::new(needle));
+        counter.count(&self.table, self.decoded.block(place), &mut self.numbers)
     }
 }
