@@ -5,14 +5,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use encoding_rs::Encoding;
-use jiff::fmt::temporal::DateTimeParser;
-use jiff::tz::TimeZone;
 use toml::de::DeTable;
 
 use super::paths::Base;
 use super::table::{Entry, Problem, Result, entries};
 use super::units::{GIB, HOUR, KIB, YEAR, duration, interval, size};
 use super::{Config, Format, Index, Layout, Limits, Retention, Source, text};
+use crate::time;
 
 /// `sun_path` has 108 bytes, one of them for the NUL.
 const MAX_SOCKET_PATH: usize = 107;
@@ -219,19 +218,6 @@ fn encoding(entry: Entry) -> Result<String> {
     })
 }
 
-/// POSIX rules are refused: in them `UTC+2` lies west of Greenwich, which nobody here would mean.
 fn timezone(entry: Entry) -> Result<Option<String>> {
-    let accepted =
-        "\"local\", \"UTC\", an IANA name such as \"Europe/Paris\" or an offset such as \"+02:00\"";
-    entry.read(accepted, |name| {
-        if name.eq_ignore_ascii_case("local") {
-            return Some(None);
-        }
-        let known = if name.starts_with(['+', '-']) {
-            DateTimeParser::new().parse_time_zone(name).is_ok()
-        } else {
-            TimeZone::get(name).is_ok()
-        };
-        known.then(|| Some(name.to_owned()))
-    })
+    entry.read(time::ZONE_FORMS, |name| time::parse_zone(name).ok())
 }

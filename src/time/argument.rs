@@ -3,26 +3,27 @@
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::friendly::SpanParser;
 use jiff::tz::{Offset, TimeZone};
-use jiff::{Timestamp, ZonedDateTime};
+use jiff::{Span, Timestamp, ZonedDateTime};
 
-use super::Millis;
 use super::cursor::Cursor;
 use super::stamp::{self, Stamp};
 use super::zone::{self, Abbreviation};
+use super::{Clock, Millis};
 
 /// An argument that is not a time.
 #[derive(Debug, thiserror::Error)]
 #[error(
     "cannot read {text:?} as a time; write a date (2026-01-05), a time of today (10:00, 10:00:30), \
      both (\"2026-01-05 10:00\", optionally with UTC, +01:00 or Europe/Paris after it), \
-     RFC 3339 (2026-01-05T10:00:00Z), now, today, yesterday, tomorrow, \
+     RFC 3339 (2026-01-05T10:00:00Z), a time as a log has it (\"Jan 5 10:00:00\"), \
+     now, today, yesterday, tomorrow, \
      a distance from now (-1h, +5min, \"1h30m ago\") or Unix seconds (@1700000000)"
 )]
 pub struct Error {
     text: String,
 }
 
-/// Reads a time as journalctl takes it, or in RFC 3339. Without a zone it is in that of `now`.
+/// Reads a time as journalctl takes it, or as logs write it. Without a zone it is in that of `now`.
 pub fn parse_argument(text: &str, now: &ZonedDateTime) -> Result<Millis, Error> {
     let words = text.split_whitespace().collect::<Vec<_>>().join(" ");
     let time = match words.strip_prefix('@') {
@@ -68,16 +69,34 @@ fn relative(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
         }
     }
     let left = spelled.strip_suffix(" left");
-    let span = SpanParser::new().parse_span(left.unwrap_or(&spelled)).ok()?;
+    let length = left.unwrap_or(&spelled);
+    let span = SpanParser::new().parse_span(length).ok().or_else(|| fractional(length))?;
     let ahead = left.is_some() || spelled.starts_with('+');
     Some(now.checked_add(if ahead { span } else { -span.abs() }).ok()?.timestamp())
+}
+
+/// `1.5d`. jiff takes no fraction of a unit above an hour.
+fn fractional(text: &str) -> Option<Span> {
+    let text = text.strip_prefix(['+', '-']).or(text.strip_suffix(" ago")).unwrap_or(text);
+    humantime::parse_duration(text).ok().filter(|_| text.contains('.'))?.try_into().ok()
 }
 
 fn on_calendar(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
     if text.eq_ignore_ascii_case("now") {
         return Some(now.timestamp());
     }
-    now.time_zone().to_timestamp(wall_time(text, now.date())?).ok()
+    match wall_time(text, now.date()) {
+        Some(wall) => now.time_zone().to_timestamp(wall).ok(),
+        None => pasted(text, now),
+    }
+}
+
+/// A time from a log or from `date`. Text after it may be a zone that is not understood.
+fn pasted(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
+    let mut text = Cursor(text.trim_matches(['[', ']']).as_bytes());
+    let stamp = stamp::written(&mut text).filter(|_| text.0.is_empty())?;
+    let time = Clock::in_zone(now.time_zone().clone()).resolve(stamp, now.timestamp().into())?;
+    Some(time.to_timestamp())
 }
 
 /// A calendar time, then the zone that both it and "today" are meant in.
@@ -89,9 +108,7 @@ fn with_zone(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
             TimeZone::fixed(abbreviation.offset(now.time_zone(), near))
         }
         None if name == "Z" => TimeZone::fixed(Offset::UTC),
-        // As a POSIX rule, UTC+2 would lie west of Greenwich, which nobody who types it means.
-        None if name.starts_with(['+', '-']) => zone::by_name(name)?,
-        None => TimeZone::get(name).ok()?,
+        None => zone::typed(name)?,
     };
     on_calendar(text, &now.with_time_zone(zone))
 }
@@ -163,6 +180,16 @@ mod tests {
         case("2 Days 1 hour ago", "2026-01-02T22:30Z");
         case("-1M", "2025-12-04T23:30Z");
         case("-1w", "2025-12-28T23:30Z");
+        case("1.5d", "2026-01-03T11:30Z");
+        case("1.5 days ago", "2026-01-03T11:30Z");
+        case("+0.5w", "2026-01-08T11:30Z");
+        case("Dec 19 10:00:00", "2025-12-19T09:00Z");
+        case("Jan  4 10:00", "2026-01-04T09:00Z");
+        case("Dec 19 10:00:00 PST", "2025-12-19T18:00Z");
+        case("05/Jan/2026:10:00:00 +0000", "2026-01-05T10:00Z");
+        case("[05/Jan/2026:10:00:00 +0000]", "2026-01-05T10:00Z");
+        case("Sun Dec 20 04:09:33 UTC 2026", "2026-12-20T04:09:33Z");
+        case("Sun Dec 20 04:09:33 PM +03 2026", "2026-12-20T13:09:33Z");
         case("@0", "1970-01-01T00:00Z");
         case("@1700000000", "2023-11-14T22:13:20Z");
         case("@1700000000.5", "2023-11-14T22:13:20.5Z");
@@ -190,6 +217,9 @@ mod tests {
             "2026-01-05 10",
             "10:00 Mars/Olympus",
             "10:00 UTC+2",
+            "2026-01-05 10:00:00 Mars/Olympus",
+            "Dec 19 10:00:00 host",
+            "1.5",
             "-1 fortnight",
             "-99999y",
             "é M",

@@ -1,9 +1,10 @@
 //! From the time written in a line to an instant.
 
 use jiff::civil::{Date, date};
-use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+use jiff::tz::{Offset, TimeZone};
 
-use super::stamp::{Civil, Stamp, Suffix};
+use super::stamp::{self, Civil, Stamp};
+use super::suffix::Suffix;
 use super::zone::{self, Abbreviation};
 use super::{Millis, json, plain};
 
@@ -13,6 +14,10 @@ const MEAN_YEAR: i64 = 31_556_952_000;
 
 /// How far a time without a year may lie after the reference: more than any wrong zone explains.
 const YEAR_SLACK: i64 = 2 * DAY;
+
+/// How long before the reference a date such as `03/04/26` is read. Its three readings lie further
+/// apart than this and [`YEAR_SLACK`] together, so only one of them can fit.
+const RECENT: i64 = 21 * DAY;
 
 /// Enough years to reach a 29 February, also across 2100.
 const YEARS_TRIED: i16 = 11;
@@ -30,9 +35,13 @@ type WallMinute = (i64, Option<Abbreviation>);
 
 impl Clock {
     /// A clock for lines written in `zone`: an IANA name, `UTC`, an offset such as `+02:00` or a
-    /// POSIX rule. An empty or unknown name means the system's zone.
+    /// POSIX rule. An unknown name means the system's zone.
     pub fn new(zone: &str) -> Clock {
-        Clock { zone: zone::by_name(zone).unwrap_or_else(TimeZone::system), cached: None }
+        Clock::in_zone(zone::stored_zone(zone).unwrap_or_else(TimeZone::system))
+    }
+
+    pub(super) fn in_zone(zone: TimeZone) -> Clock {
+        Clock { zone, cached: None }
     }
 
     /// The time written in `line`, if any. A missing year is the latest that puts the time no more
@@ -49,14 +58,39 @@ impl Clock {
     }
 
     #[inline(always)]
-    fn resolve(&mut self, stamp: Stamp, reference: Millis) -> Option<Millis> {
+    pub(super) fn resolve(&mut self, stamp: Stamp, reference: Millis) -> Option<Millis> {
         match stamp {
             Stamp::Epoch(time) => Some(time),
             Stamp::Civil(civil) => match civil.year {
                 Some(year) => Some(self.instant(wall_time(year, civil)?, civil.suffix)),
                 None => self.in_latest_year(civil, reference),
             },
+            Stamp::Unordered { numbers, millis_of_day, like_spark } => {
+                self.in_likely_order(numbers, millis_of_day, like_spark, reference)
+            }
         }
+    }
+
+    /// The reading that is recent. Failing that, only Spark's order is known.
+    fn in_likely_order(
+        &mut self,
+        [a, b, c]: [i8; 3],
+        millis_of_day: i32,
+        like_spark: bool,
+        reference: Millis,
+    ) -> Option<Millis> {
+        let limit = reference.0.saturating_add(YEAR_SLACK);
+        let reading = |year: i8, month, day| {
+            let civil = Civil { year: None, month, day, millis_of_day, suffix: Suffix::None };
+            wall_time(stamp::full_year(year.into()) as i16, civil).filter(|&wall| wall <= limit)
+        };
+        let is_recent = |wall: &i64| wall + RECENT >= reference.0;
+        let year_first = reading(a, b, c);
+        let wall = (year_first.filter(is_recent))
+            .or_else(|| reading(c, b, a).filter(is_recent))
+            .or_else(|| reading(c, a, b).filter(is_recent))
+            .or(year_first.filter(|_| like_spark))?;
+        Some(self.instant(wall, Suffix::None))
     }
 
     #[inline(always)]
@@ -95,17 +129,13 @@ impl Clock {
         }
     }
 
-    /// A time that a change of offset repeats or skips takes the offset from before the change.
     #[cold]
     fn look_up(&self, (minute, abbreviation): WallMinute) -> Offset {
         let as_utc = Millis(minute * MINUTE).to_timestamp();
         if let Some(abbreviation) = abbreviation {
             return abbreviation.offset(&self.zone, as_utc);
         }
-        match self.zone.to_ambiguous_timestamp(Offset::UTC.to_datetime(as_utc)).offset() {
-            AmbiguousOffset::Unambiguous { offset } => offset,
-            AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
-        }
+        zone::offset_of_wall_time(&self.zone, Offset::UTC.to_datetime(as_utc))
     }
 }
 

@@ -1,5 +1,11 @@
 //! The small steps that time formats are made of.
 
+/// What follows the first three letters of each month.
+const MONTH_ENDINGS: [&[u8]; 12] = [
+    b"uary", b"ruary", b"ch", b"il", b"", b"e", b"y", b"ust", b"tember", b"ober", b"ember",
+    b"ember",
+];
+
 /// The unread rest of a line. A step that fails consumes nothing. Steps are always inlined, which
 /// keeps the cursor in registers.
 #[derive(Clone, Copy)]
@@ -25,6 +31,11 @@ impl<'a> Cursor<'a> {
         Some(first)
     }
 
+    #[inline(always)]
+    pub fn eat_text(&mut self, text: &[u8]) -> bool {
+        self.0.strip_prefix(text).map(|rest| self.0 = rest).is_some()
+    }
+
     /// Exactly `N` digits, whatever follows them.
     #[inline(always)]
     pub fn digits<const N: usize>(&mut self) -> Option<i32> {
@@ -40,7 +51,7 @@ impl<'a> Cursor<'a> {
         Some(value)
     }
 
-    /// A day or an hour, which some formats write with one digit.
+    /// Two digits if there are two, or else one, whatever follows them.
     #[inline(always)]
     pub fn short_number(&mut self) -> Option<i32> {
         self.digits::<2>().or_else(|| self.digits::<1>())
@@ -68,7 +79,7 @@ impl<'a> Cursor<'a> {
         millis.unwrap_or(0)
     }
 
-    /// An English month of three letters, from 1 to 12.
+    /// An English month, in full or as three letters, from 1 to 12.
     #[inline(always)]
     pub fn month(&mut self) -> Option<i32> {
         let (name, rest) = self.0.split_first_chunk::<3>()?;
@@ -88,18 +99,28 @@ impl<'a> Cursor<'a> {
             _ => return None,
         };
         self.0 = rest;
+        if self.peek(0).is_ascii_lowercase() {
+            self.eat_text(MONTH_ENDINGS[month as usize - 1]);
+        }
         Some(month)
     }
 
-    /// Skips `Mon ` or `Mon, `.
+    /// Skips `Mon `, `Mon, ` or `Monday, `, and tells whether it did.
     #[inline(always)]
-    pub fn skip_weekday(&mut self) {
-        if let Some((name, [b' ', rest @ ..] | [b',', b' ', rest @ ..])) =
+    pub fn skip_weekday(&mut self) -> bool {
+        let Some((b"Mon" | b"Tue" | b"Wed" | b"Thu" | b"Fri" | b"Sat" | b"Sun", rest)) =
             self.0.split_first_chunk()
-            && matches!(name, b"Mon" | b"Tue" | b"Wed" | b"Thu" | b"Fri" | b"Sat" | b"Sun")
-        {
-            self.0 = rest;
+        else {
+            return false;
+        };
+        let mut rest = Cursor(rest);
+        let ending = rest.take_while(u8::is_ascii_lowercase);
+        rest.eat(b',');
+        let found = (ending.is_empty() || ending.ends_with(b"day")) && rest.eat(b' ');
+        if found {
+            *self = rest;
         }
+        found
     }
 
     /// Runs several steps as one: if any fails, nothing is consumed.

@@ -11,17 +11,37 @@ use super::stamp::{self, Stamp};
 
 const BLOCK: usize = 64;
 
-/// No key that [`role`] knows is longer.
+/// The keys of times, in lower case and without separators.
+#[rustfmt::skip]
+const KEYS: [(Role, &[&str]); 4] = [
+    (Role::Logged, &[
+        "time", "timestamp", "ts", "t", "datetime", "asctime", "eventtime", "logtime", "timelocal",
+        "timeiso8601", "timemillis", "epochsecond", "timeunixnano", "realtimetimestamp",
+        "stagetimestamp", "msec", "timestampms", "timestampseconds", "unixtime", "utctime",
+        "timegenerated", "timereported", "edgestarttimestamp",
+    ]),
+    (Role::Ended, &["finishtime", "completiontime"]),
+    (Role::Began, &["launchtime", "submissiontime"]),
+    (Role::Vague, &["date", "created", "createdat", "starttime", "startutc"]),
+];
+
+/// None of [`KEYS`] is longer.
 const LONGEST_KEY: usize = 24;
 
-/// Whether a key that [`role`] knows ends in a given two bytes.
+/// Whether one of [`KEYS`] ends in a given two bytes.
 const KEY_ENDINGS: [bool; 32 * 32] = {
-    let endings = b"me mp ts \"t @t al 01 is nd no te ed at tc";
     let mut table = [false; 32 * 32];
-    let mut at = 0;
-    while at < endings.len() {
-        table[ending_slot([endings[at], endings[at + 1]])] = true;
-        at += 3;
+    let (mut role, mut at) = (0, 0);
+    while role < KEYS.len() {
+        let key = KEYS[role].1[at].as_bytes();
+        assert!(key.len() <= LONGEST_KEY);
+        if let Some(&ending) = key.last_chunk() {
+            table[ending_slot(ending)] = true;
+        } else {
+            table[ending_slot([b'"', key[0]])] = true;
+            table[ending_slot([b'@', key[0]])] = true;
+        }
+        (role, at) = if at + 1 < KEYS[role].1.len() { (role, at + 1) } else { (role + 1, 0) };
     }
     table
 };
@@ -125,17 +145,12 @@ fn role(text: &[u8]) -> Option<Role> {
             name[start] = byte.to_ascii_lowercase();
         }
     }
-    match &name[start..] {
-        b"time" | b"timestamp" | b"ts" | b"t" | b"datetime" | b"asctime" | b"eventtime"
-        | b"logtime" | b"timelocal" | b"timeiso8601" | b"timemillis" | b"epochsecond"
-        | b"timeunixnano" | b"realtimetimestamp" | b"stagetimestamp" => Some(Role::Logged),
-        // MongoDB's {"t":{"$date":...}}.
-        b"date" if text.ends_with(b"$date") => Some(Role::Logged),
-        b"finishtime" | b"completiontime" => Some(Role::Ended),
-        b"launchtime" | b"submissiontime" => Some(Role::Began),
-        b"date" | b"created" | b"createdat" | b"starttime" | b"startutc" => Some(Role::Vague),
-        _ => None,
+    // MongoDB's {"t":{"$date":...}}.
+    if text.ends_with(b"\"$date") {
+        return Some(Role::Logged);
     }
+    let is_name = |key: &&str| key.as_bytes() == &name[start..];
+    KEYS.iter().find(|(_, keys)| keys.iter().any(is_name)).map(|&(role, _)| role)
 }
 
 /// What one block tells the next.

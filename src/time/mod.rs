@@ -2,7 +2,8 @@
 //!
 //! The store records each block's time range with [`Clock::read`], and queries read the same lines
 //! again later. A change to what a line reads as therefore hides lines of existing stores from
-//! `--since` and `--until`: treat it as a change of the format.
+//! `--since` and `--until`: it needs a new version of the format, and the old reading must stay for
+//! the lines that were stored under the old version.
 
 mod argument;
 mod clock;
@@ -10,6 +11,7 @@ mod cursor;
 mod json;
 mod plain;
 mod stamp;
+mod suffix;
 #[cfg(test)]
 mod tests;
 mod zone;
@@ -21,7 +23,7 @@ use serde::{Deserialize, Serialize};
 
 pub use argument::{Error, parse_argument};
 pub use clock::Clock;
-pub use zone::{by_name as zone_by_name, local_zone_name};
+pub use zone::{ZONE_FORMS, local_zone_name, parse_zone, stored_zone};
 
 /// An instant, in milliseconds since the Unix epoch.
 #[derive(

@@ -1,23 +1,37 @@
-//! The formats of a time. Each parser reads the start of a text and ignores what follows.
+//! The formats of a time. Each parser reads the start of a text and ignores what follows. One that
+//! fails may leave its cursor anywhere.
 
 use std::ops::Range;
 
+use jiff::civil::Date;
+
 use super::Millis;
 use super::cursor::Cursor;
-use super::zone::Abbreviation;
+use super::suffix::{self, Suffix};
 
 /// A number is a Unix time only between September 2001 and 2100. There its count of digits tells
 /// its unit, and most durations, sizes and counters fall outside.
 const EPOCH_MILLIS: Range<i64> = 1_000_000_000_000..4_102_444_800_000;
 
-/// No zone is further from UTC.
-const MAX_OFFSET_HOURS: i32 = 14;
+/// The Unix epoch fell in this year west of Greenwich. An earlier date is a placeholder, like Go's
+/// year 1.
+const FIRST_YEAR: i32 = 1969;
+
+/// Where four digits might be something else, they are a year only in this range.
+const LIKELY_YEARS: Range<i32> = FIRST_YEAR..2100;
 
 /// A time as a line gives it.
 #[derive(Clone, Copy)]
 pub enum Stamp {
     Epoch(Millis),
     Civil(Civil),
+    /// `26/01/05 10:00:00`, whose numbers are in any of three orders.
+    Unordered {
+        numbers: [i8; 3],
+        millis_of_day: i32,
+        /// Whether the line has the shape of Spark's, which puts the year first.
+        like_spark: bool,
+    },
 }
 
 /// A wall-clock reading. The time of day is valid; the date has not been checked.
@@ -30,29 +44,17 @@ pub struct Civil {
     pub suffix: Suffix,
 }
 
-/// What a time says about its zone.
-#[derive(Clone, Copy)]
-pub enum Suffix {
-    None,
-    /// Seconds east of UTC.
-    Offset(i32),
-    Named(Abbreviation),
-}
-
 /// Any format that is recognisable wherever it stands.
 #[inline(always)]
-pub fn written(text: &[u8]) -> Option<Stamp> {
-    let mut text = Cursor(text);
-    if !text.peek(0).is_ascii_digit() {
-        text.skip_weekday();
-    }
+pub fn written(text: &mut Cursor) -> Option<Stamp> {
+    let weekday = !text.peek(0).is_ascii_digit() && text.skip_weekday();
     match text.peek(0) {
         b'0'..=b'9' if text.peek(1).is_ascii_digit() && text.peek(2).is_ascii_digit() => {
             year_first(text)
         }
         b'0'..=b'9' => day_first(text),
         b'I' | b'W' | b'E' | b'F' if text.peek(1).is_ascii_digit() => klog(text),
-        b'A'..=b'Z' => month_first(text),
+        b'A'..=b'Z' => month_first(text, weekday),
         _ => None,
     }
 }
@@ -60,91 +62,142 @@ pub fn written(text: &[u8]) -> Option<Stamp> {
 /// The value of a field whose name says that it is a time.
 pub fn field_value(text: &[u8]) -> Option<Stamp> {
     let mut text = Cursor(text);
-    text.eat(b'"');
-    written(text.0).or_else(|| epoch(text.0))
+    if text.eat(b'"') {
+        text.eat(b'[');
+    }
+    written(&mut Cursor(text.0)).or_else(|| epoch(text.0))
 }
 
-/// `2026-01-05T10:00:00.123+01:00`, `2026-01-05 10:00:00,123 CET`, `2026/01/05 10:00:00`.
+/// `2026-01-05T10:00:00.123+01:00`, `2026/1/5 10:00:00,123 CET`, `2026 Jan  5 10:00:00`,
+/// `2026-01-05-10.00.00`.
 #[inline(always)]
-fn year_first(mut text: Cursor) -> Option<Stamp> {
+fn year_first(text: &mut Cursor) -> Option<Stamp> {
     let year = text.digits::<4>()?;
-    let separator = text.one_of(b"-/.")?;
-    let month = text.digits::<2>()?;
+    let Some(separator) = text.one_of(b"-/. ") else { return compact(year, text) };
+    let month = match separator {
+        b' ' => text.month().filter(|_| LIKELY_YEARS.contains(&year))?,
+        _ => text.short_number().or_else(|| text.month())?,
+    };
     text.one_of(&[separator])?;
-    let day = text.digits::<2>()?;
-    text.one_of(b" Tt_-\t")?;
-    // MySQL pads the hour with a space, and Gin puts a dash before it.
-    text.take_while(|byte| matches!(byte, b' ' | b'-'));
-    let time = text.attempt(time_of_day).or_else(|| hour_and_minute(&mut text))?;
-    civil(Some(year), month, day, time, suffix(&mut text))
-}
-
-/// `05/Jan/2026:10:00:00 +0000`, `05 Jan 2026 10:00:00.123`, `05-Jan-2026 10:00:00.123`.
-#[inline(always)]
-fn day_first(mut text: Cursor) -> Option<Stamp> {
+    text.eat(b' ');
     let day = text.short_number()?;
-    let separator = text.one_of(b"/ -")?;
-    let month = text.month()?;
-    text.one_of(&[separator])?;
-    let year = text.digits::<4>()?;
-    text.one_of(b": ")?;
-    let time = time_of_day(&mut text)?;
-    civil(Some(year), month, day, time, suffix(&mut text))
+    // After anything but a dash, numbers with dots are more likely an address.
+    let dotted = gap(text)? == b'-' && text.peek(2) == b'.';
+    let time = time_of_day(text, if dotted { b'.' } else { b':' })?;
+    dated(year, month, day, time, text)
 }
 
-/// `Jan  5 10:00:00`, `Jan 05 10:00:00.123456 2026`, `Jan  5 10:00:00 CET 2026`,
-/// `Jan 05, 2026 10:00:00 AM`.
-fn month_first(mut text: Cursor) -> Option<Stamp> {
+/// What follows the year in `20260105 10:00:00`, `20260105T100000Z` and `20260105:100000.123`.
+#[inline(always)]
+fn compact(year: i32, text: &mut Cursor) -> Option<Stamp> {
+    LIKELY_YEARS.contains(&year).then_some(())?;
+    let (month, day) = (text.digits::<2>()?, text.digits::<2>()?);
+    // Without a T or a fraction, two runs of digits could be anything.
+    let time = if gap(text)? == b'T' && text.peek(2) != b':' || text.peek(6) == b'.' {
+        compact_time(text)? + text.fraction()
+    } else {
+        time_of_day(text, b':')?
+    };
+    dated(year, month, day, time, text)
+}
+
+/// `05/Jan/2026:10:00:00 +0000`, `5 January 2026 10:00:00`, `5 Jan 10:00:00`, and
+/// `05.01.2026 10:00:00`: only with dots does the day always come before a numeric month.
+#[inline(always)]
+fn day_first(text: &mut Cursor) -> Option<Stamp> {
+    let day = text.short_number()?;
+    let separator = text.one_of(b"/ -.")?;
+    let month = if separator == b'.' { text.short_number()? } else { text.month()? };
+    text.one_of(&[separator])?;
+    let Some(year) = text.digits::<4>() else {
+        return if separator == b' ' { year_last(month, day, text, false) } else { None };
+    };
+    gap(text)?;
+    dated(year, month, day, time_of_day(text, b':')?, text)
+}
+
+/// `Jan  5 10:00:00`, `Jan  5 10:00:00 CET 2026`, `January 5, 2026, 10:00:00 AM`.
+#[inline(always)]
+fn month_first(text: &mut Cursor, weekday: bool) -> Option<Stamp> {
     let month = text.month()?;
     text.one_of(b" ")?;
     text.eat(b' ');
     let day = text.short_number()?;
     text.eat(b',');
+    let Some(year) = text.attempt(spaced_year) else {
+        text.one_of(b" ")?;
+        return year_last(month, day, text, weekday);
+    };
+    gap(text)?;
+    dated(year, month, day, time_of_day(text, b':')?, text)
+}
+
+/// A time of day, and then perhaps a zone and a year.
+#[inline(always)]
+fn year_last(month: i32, day: i32, text: &mut Cursor, weekday: bool) -> Option<Stamp> {
+    let time = time_of_day(text, b':')?;
+    let after_time = *text;
+    let mut suffix = suffix::read(text);
+    // In syslog, which has no weekday, a host name follows the time. Otherwise it is a zone.
+    if weekday && text.peek(1).is_ascii_uppercase() && text.eat(b' ') {
+        text.take_while(u8::is_ascii_uppercase);
+    }
     let year = text.attempt(spaced_year);
-    text.one_of(b" ")?;
-    let time = time_of_day(&mut text)?;
-    if year.is_some() {
-        return civil(year, month, day, time, suffix(&mut text));
+    if year.is_none() && !matches!(suffix, Suffix::Offset(_)) {
+        (*text, suffix) = (after_time, Suffix::None);
     }
-    let suffix = suffix(&mut text);
-    match (spaced_year(&mut text), suffix) {
-        // In syslog a host name follows the time, and it may look like a zone.
-        (None, Suffix::Named(_)) => civil(None, month, day, time, Suffix::None),
-        (year, _) => civil(year, month, day, time, suffix),
-    }
+    civil(year, month, day, time, suffix)
 }
 
 /// `I0105 10:00:00.123456`, and glog's `I20260105 10:00:00.123456`.
-fn klog(mut text: Cursor) -> Option<Stamp> {
+#[inline(always)]
+fn klog(text: &mut Cursor) -> Option<Stamp> {
     text.one_of(b"IWEF")?;
     let year = if text.peek(4) == b' ' { None } else { Some(text.digits::<4>()?) };
     let (month, day) = (text.digits::<2>()?, text.digits::<2>()?);
     text.one_of(b" ")?;
-    civil(year, month, day, time_of_day(&mut text)?, Suffix::None)
+    civil(year, month, day, time_of_day(text, b':')?, Suffix::None)
 }
 
-/// Spark's `17/06/09 20:10:40` and HDFS's `081109 210701`, too weak to trust inside a line.
+/// The formats that are too weak to trust inside a line: HDFS's `081109 210701`, MySQL's
+/// `081109  9:07:01`, logcat's `11-09 21:07:01.123` and `08/11/09 21:07:01`.
 #[inline(always)]
-pub fn two_digit_year(text: &[u8]) -> Option<Stamp> {
-    let mut text = Cursor(text);
-    let year = text.digits::<2>()?;
-    let slashes = text.eat(b'/');
-    let month = text.digits::<2>()?;
-    if slashes {
+pub fn short_date(text: &[u8]) -> Option<Stamp> {
+    let text = &mut Cursor(text);
+    let first = text.digits::<2>()?;
+    let separator = text.one_of(b"/-");
+    let second = text.digits::<2>()?;
+    if separator == Some(b'-') {
+        text.one_of(b" ").filter(|_| text.peek(8) == b'.')?;
+        return civil(None, first, second, time_of_day(text, b':')?, Suffix::None);
+    }
+    if separator.is_some() {
         text.one_of(b"/")?;
     }
-    let day = text.digits::<2>()?;
+    let third = text.digits::<2>()?;
     text.one_of(b" ")?;
-    let time = if slashes || text.peek(2) == b':' {
-        time_of_day(&mut text)?
+    let time = if separator.is_some() || text.peek(2) == b':' {
+        text.eat(b' ');
+        time_of_day(text, b':')?
     } else {
-        let time = millis_of_day(text.digits::<2>()?, text.digits::<2>()?, text.digits::<2>()?)?;
-        text.one_of(b" ")?;
-        time
+        compact_time(text).filter(|_| text.eat(b' '))?
     };
-    // The pivot of POSIX's %y.
-    let century = if year < 69 { 2000 } else { 1900 };
-    civil(Some(century + year), month, day, time, Suffix::None)
+    if separator.is_none() {
+        return civil(Some(full_year(first)), second, third, time, Suffix::None);
+    }
+    let level = matches!(
+        text.0.first_chunk(),
+        Some(b" INFO " | b" WARN " | b" ERROR" | b" DEBUG" | b" TRACE" | b" FATAL")
+    );
+    let numbers = [first as i8, second as i8, third as i8];
+    // Spark's logs are from after 2012, so their first number is never a month.
+    Some(Stamp::Unordered { numbers, millis_of_day: time, like_spark: level && first > 12 })
+}
+
+/// The year of two digits, as for POSIX's `%y`.
+#[inline(always)]
+pub fn full_year(digits: i32) -> i32 {
+    if 1900 + digits < FIRST_YEAR { 2000 + digits } else { 1900 + digits }
 }
 
 /// Unix seconds, milliseconds, microseconds or nanoseconds, or seconds as zap's `1.7676072e+09`.
@@ -168,10 +221,22 @@ pub fn epoch(text: &[u8]) -> Option<Stamp> {
     (ends && EPOCH_MILLIS.contains(&millis)).then_some(Stamp::Epoch(Millis(millis)))
 }
 
+/// Completes a time that has its year with the zone that `text` may begin with.
+#[inline(always)]
+fn dated(year: i32, month: i32, day: i32, time: i32, text: &mut Cursor) -> Option<Stamp> {
+    let mut suffix = suffix::read(text);
+    if matches!(suffix, Suffix::None)
+        && let Some((zone, rest)) = suffix::region(*text)
+    {
+        let date = Date::new(year as i16, month as i8, day as i8).ok()?;
+        (*text, suffix) = (rest, Suffix::in_zone(&zone, date, time));
+    }
+    civil(Some(year), month, day, time, suffix)
+}
+
 #[inline(always)]
 fn civil(year: Option<i32>, month: i32, day: i32, time: i32, suffix: Suffix) -> Option<Stamp> {
-    // Nothing was logged before 1969: such a date is a placeholder, like Go's year 1.
-    if year.is_some_and(|year| year < 1969) {
+    if year.is_some_and(|year| year < FIRST_YEAR) {
         return None;
     }
     // The casts keep every value of four and of two digits.
@@ -179,39 +244,67 @@ fn civil(year: Option<i32>, month: i32, day: i32, time: i32, suffix: Suffix) -> 
     Some(Stamp::Civil(Civil { year, month, day, millis_of_day: time, suffix }))
 }
 
+#[inline(always)]
 fn spaced_year(text: &mut Cursor) -> Option<i32> {
     text.one_of(b" ")?;
     let year = text.digits::<4>()?;
     let ends = !text.peek(0).is_ascii_alphanumeric() && !matches!(text.peek(0), b'-' | b'/' | b'.');
     // An IPv6 address of a syslog host may begin with 2001.
     let address = text.peek(0) == b':' && text.peek(1).is_ascii_hexdigit();
-    (ends && !address && (1969..2100).contains(&year)).then_some(year)
+    (ends && !address && LIKELY_YEARS.contains(&year)).then_some(year)
 }
 
+/// Skips what joins a date to its time, such as `T`, ` - `, `][` or ` time=`. Gives its first byte.
 #[inline(always)]
-fn time_of_day(text: &mut Cursor) -> Option<i32> {
-    let mut hour = text.short_number()?;
-    text.one_of(b":")?;
-    let minute = text.digits::<2>()?;
-    text.one_of(b":")?;
-    let second = text.digits::<2>()?;
-    let fraction = text.fraction();
-    if let [b' ', half @ (b'A' | b'P'), b'M', rest @ ..] = text.0
-        && !text.peek(3).is_ascii_alphanumeric()
-        && (1..=12).contains(&hour)
-    {
-        hour = hour % 12 + if *half == b'P' { 12 } else { 0 };
-        text.0 = rest;
+fn gap(text: &mut Cursor) -> Option<u8> {
+    let first = text.one_of(b" Tt_-\t,|:]")?;
+    if !text.peek(0).is_ascii_digit() {
+        text.take_while(|byte| matches!(byte, b' ' | b'-' | b'|' | b':' | b'[' | b'@'));
+        text.eat_text(b"time=");
     }
+    Some(first)
+}
+
+/// `9:00:00.123`, `09:00`, `9:00 pm`.
+#[inline(always)]
+fn time_of_day(text: &mut Cursor, separator: u8) -> Option<i32> {
+    let padded = text.peek(1) != separator;
+    let mut hour = text.short_number()?;
+    text.one_of(&[separator])?;
+    let minute = text.digits::<2>()?;
+    let seconds = text.attempt(|text| {
+        text.one_of(&[separator])?;
+        Some((text.digits::<2>()?, text.fraction()))
+    });
+    let afternoon = if (1..=12).contains(&hour) { text.attempt(half_of_day) } else { None };
+    if let Some(afternoon) = afternoon {
+        hour = hour % 12 + if afternoon { 12 } else { 0 };
+    }
+    let (second, fraction) = seconds.or_else(|| {
+        let more = text.peek(usize::from(text.peek(0) == b':')).is_ascii_digit();
+        (separator == b':' && !more && (padded || afternoon.is_some())).then_some((0, 0))
+    })?;
     Some(millis_of_day(hour, minute, second)? + fraction)
 }
 
-fn hour_and_minute(text: &mut Cursor) -> Option<i32> {
-    let hour = text.digits::<2>()?;
-    text.one_of(b":")?;
-    let minute = text.digits::<2>()?;
-    let more = text.peek(usize::from(text.peek(0) == b':')).is_ascii_digit();
-    millis_of_day(hour, minute, 0).filter(|_| !more)
+/// Whether `AM` or `PM` is the latter. Java 20 puts a narrow space before them.
+#[inline(always)]
+fn half_of_day(text: &mut Cursor) -> Option<bool> {
+    let _ = text.eat(b' ') || text.eat_text("\u{202f}".as_bytes());
+    let (half @ (b"AM" | b"am" | b"PM" | b"pm"), rest) = text.0.split_first_chunk()? else {
+        return None;
+    };
+    text.0 = rest;
+    // Such as the host pm-1, but not an offset.
+    let joined = matches!(rest, [b'_' | b'-' | b'.', next, ..] if next.is_ascii_alphanumeric());
+    let name = text.peek(0).is_ascii_alphanumeric() || joined && !rest.starts_with(b"-0");
+    (!name).then_some(matches!(half, b"PM" | b"pm"))
+}
+
+#[inline(always)]
+fn compact_time(text: &mut Cursor) -> Option<i32> {
+    let time = millis_of_day(text.digits::<2>()?, text.digits::<2>()?, text.digits::<2>()?);
+    time.filter(|_| !text.peek(0).is_ascii_digit())
 }
 
 /// A leap second reads as the second before it.
@@ -219,57 +312,4 @@ fn hour_and_minute(text: &mut Cursor) -> Option<i32> {
 fn millis_of_day(hour: i32, minute: i32, second: i32) -> Option<i32> {
     (hour < 24 && minute < 60 && second <= 60)
         .then(|| ((hour * 60 + minute) * 60 + second.min(59)) * 1000)
-}
-
-#[inline(always)]
-fn suffix(text: &mut Cursor) -> Suffix {
-    text.attempt(zone).unwrap_or(Suffix::None)
-}
-
-#[inline(always)]
-fn zone(text: &mut Cursor) -> Option<Suffix> {
-    let spaced = text.eat(b' ');
-    match text.peek(0) {
-        b'+' | b'-' => offset(text, spaced).map(Suffix::Offset),
-        b'Z' | b'z' if !spaced => {
-            text.one_of(b"Zz").filter(|_| !text.peek(0).is_ascii_alphanumeric())?;
-            Some(Suffix::Offset(0))
-        }
-        b'A'..=b'Z' => named(text),
-        _ => None,
-    }
-}
-
-/// `CET`, `UTC`, `GMT+01:00`.
-#[inline(always)]
-fn named(text: &mut Cursor) -> Option<Suffix> {
-    let abbreviation = Abbreviation::find(text.take_while(u8::is_ascii_uppercase))?;
-    if text.peek(0).is_ascii_alphanumeric() || text.peek(0) == b'_' {
-        return None;
-    }
-    Some(if abbreviation.is_universal() {
-        Suffix::Offset(text.attempt(|text| offset(text, false)).unwrap_or(0))
-    } else {
-        Suffix::Named(abbreviation)
-    })
-}
-
-/// `+01:00`, `+0100` or `+01`. Only offsets that zones have are taken, so that a process id after
-/// a dash or a negative number in the message is not.
-#[inline(always)]
-fn offset(text: &mut Cursor, spaced: bool) -> Option<i32> {
-    let sign = if text.one_of(b"+-")? == b'+' { 1 } else { -1 };
-    let hours = text.digits::<2>()?;
-    let minutes = text.attempt(|text| {
-        text.eat(b':');
-        text.digits::<2>()
-    });
-    // Bare hours after a space are PostgreSQL's, whose prefix goes on with a bracket or a colon.
-    let like_postgres = matches!(text.0, [] | [b':' | b'"' | b',' | b']', ..] | [b' ', b'[', ..]);
-    if minutes.is_none() && spaced && !like_postgres {
-        return None;
-    }
-    let minutes = minutes.unwrap_or(0);
-    let real = hours <= MAX_OFFSET_HOURS && matches!(minutes, 0 | 30 | 45);
-    (real && !text.peek(0).is_ascii_alphanumeric()).then_some(sign * (hours * 60 + minutes) * 60)
 }

@@ -62,6 +62,58 @@ const TIMED: &[(&str, i64)] = &[
     ("1767607200.779    180 10.0.0.1 TCP_MISS/200", 779),
     ("1.7676072005e+09\tINFO\tup", 500),
     ("[1767607200] SERVICE ALERT", 0),
+    ("1767607200: New connection", 0),
+    ("Start-Date: 2026-01-05  11:00:00", 0),
+    ("# Time: 2026-01-05T10:00:00.001000Z", 1),
+    ("# Time: 260105 11:00:00", 0),
+    ("INFO : 2026/01/05 11:00:00 up", 0),
+    ("https 2026-01-05T10:00:00Z app/lb", 0),
+    ("2026-01-05 13:00:00 +03 ann@db LOG:  up", 0),
+    ("2026-01-05 21:00:00 +11 LOG:  up", 0),
+    ("2026-01-05 11:00:00 +10 points", 0),
+    ("2026-01-05 11:00:00-1200-INFO", 0),
+    ("2026-01-05 11:00:00-1000-INFO", 0),
+    ("2026-01-05 11:00:00-1030 INFO", 0),
+    ("2026-01-05 00:00:00-1000 INFO", 0),
+    ("2026-01-05 05:00:00-0500-INFO", 0),
+    ("2026-01-05 18:00:00 GMT+8 up", 0),
+    ("2026-01-05 15:30:00 UTC+5:30 up", 0),
+    ("[05-Jan-2026 05:00:00 America/New_York] PHP Warning", 0),
+    ("2026-01-05 19:00:00 Asia/Tokyo up", 0),
+    ("2026-01-05 11:00:00 Europe/Atlantis up", 0),
+    ("Jan 5, 2026 7:00:00 pm JST", 0),
+    ("Jan 5, 2026, 7:00:00\u{202f}PM JST", 0),
+    ("2026-01-05 07:00:00PM +09:00", 0),
+    ("2026-01-05 7:00 PM JST", 0),
+    ("2026-01-05 12:00:00 am HST", 0),
+    ("Jan  5 11:00:00 pm-1 sshd[1]: up", 0),
+    ("2026 Jan  5 11:00:00 switch", 0),
+    ("2026-Jan-05 11:00:00.004", 4),
+    ("2026-1-5 11:00:00 up", 0),
+    ("2026-01-05-11.00.00.005000+060 I1", 5),
+    ("2026-01-05,11:00:00,up", 0),
+    ("2026-01-05|11:00:00|up", 0),
+    ("[2026-01-05, 10:00:00 UTC] {task.py:1}", 0),
+    ("[2026-01-05][11:00:00][INFO]", 0),
+    ("date=2026-01-05 time=11:00:00 devname=fw", 0),
+    ("<189>date=2026-01-05 time=11:00:00 devname=fw", 0),
+    ("\"1\",\"2026-01-05 11:00:00\"", 0),
+    ("20260105 11:00:00 up", 0),
+    ("20260105-11:00:00.006 : 8=FIX.4.2", 6),
+    ("20260105T100000Z up", 0),
+    ("  1234:20260105:110000.007 up", 7),
+    ("260105  9:00:00 [Note] up", -7_200_000),
+    ("01-05 11:00:00.008  1234  1234 I zygote: up", 8),
+    (" 5 Jan 11:00:00 ntpd[1]: up", 0),
+    ("05.01.2026 11:00:00 up", 0),
+    ("=ERROR REPORT==== 5-Jan-2026::11:00:00 ===", 0),
+    ("Monday, January 5, 2026 11:00:00 AM", 0),
+    ("10.0.0.1, 10.0.0.2, 10.0.0.3 - ann lee [05/Jan/2026:10:00:00 +0000]", 0),
+    ("[pid: 1|app: 0|req: 1/1] ::1 () {34 vars in 600 bytes} [Mon Jan  5 11:00:00 2026] GET", 0),
+    (r#" {"time":"2026-01-05T10:00:00Z"}"#, 0),
+    (r#"web-1  | {"a":"b","time":"2026-01-05T10:00:00Z"}"#, 0),
+    (r#"@cee: {"ts":1767607200}"#, 0),
+    (r#"{"time":"[05/Jan/2026:10:00:00 +0000]"}"#, 0),
     (r#"{"time":"2026-01-05T10:00:00Z"}"#, 0),
     (r#"{ "a" : 1, "@timestamp" : "2026-01-05 11:00:00" }"#, 0),
     (r#"{"ts":1767607200.25}"#, 250),
@@ -98,6 +150,22 @@ const UNTIMED: &[&str] = &[
     "level=info expires=2026-01-05T10:00:00Z",
     "id12026-01-05 10:00:00",
     "INFO 26/01/05 11:00:00",
+    "expires: 2030-01-01 00:00:00",
+    "expires: 2030-01-01 00:00:00 (in four years)",
+    "expires 2030-01-01 00:00:00 UTC",
+    "  created_at = 2030-01-01 00:00:00",
+    "'until' => 2030-01-01 00:00:00,",
+    "Date: Thu, 01 Jan 2015 10:00:00 GMT",
+    "< Last-Modified: Thursday, 01-Jan-2015 10:00:00 GMT",
+    "DETAIL:  2030-01-01 00:00:00",
+    "05 Jan 26 10:00:00 up",
+    "01/05/2026 10:00:00 up",
+    "26-01-05 10:00:00.123 up",
+    "20260105 100000 rows",
+    "2026-01-05 10.10.10.10 up",
+    "\"expires\",\"2030-01-01 00:00:00\"",
+    r#"payload: {"time":"2026-01-05T10:00:00Z"}"#,
+    r#"  {"time":"2026-01-05T10:00:00Z"},"#,
     r#"{"msg":"2026-01-05T10:00:00Z","expire_time":1767607200,"time":12}"#,
     r#"{"msg":"{\"time\":1767607200}"}"#,
     r#"{"user":{"created_at":"2026-01-05T10:00:00Z"}}"#,
@@ -126,7 +194,9 @@ fn formats() {
 fn every_json_key_is_read_at_any_place() {
     let keys = "time Timestamp @timestamp ts t @t datetime asctime eventTime log_time time_local \
         time_iso8601 timeMillis epochSecond time_unix_nano stageTimestamp finish_time \
-        completionTime launchTime submission-time date created createdAt start_time StartUTC";
+        completionTime launchTime submission-time date created createdAt start_time StartUTC \
+        msec timestamp_ms timestampSeconds unixTime UtcTime TimeGenerated timereported \
+        EdgeStartTimestamp";
     for key in keys.split(' ') {
         for before in ["", r#""a":1,"#] {
             let line = format!(r#"{{{before}"{key}":1767607200}}"#);
@@ -151,6 +221,8 @@ fn zones() {
     case("Europe/Berlin", "2025-10-26 02:30:00", "2025-10-26T00:30Z");
     case("Europe/Berlin", "2025-10-26 02:30:00 CET", "2025-10-26T01:30Z");
     case("Europe/Berlin", "2026-03-29 02:30:00", "2026-03-29T01:30Z");
+    case("UTC", "2025 Jan  5 10:00:00", "2025-01-05T10:00Z");
+    case("Africa/Lagos", "Mon Jan  5 11:00:00 WAT 2015", "2015-01-05T10:00Z");
     case("UTC", "2016-12-31 23:59:60", "2016-12-31T23:59:59Z");
 }
 
@@ -174,6 +246,22 @@ fn a_missing_year_is_the_latest_that_fits() {
     case("Jan  1 00:00:01", "2025-12-29T23:00Z", "2024-12-31T23:00:01Z");
     case("Feb 29 01:00:00", "2027-06-01T00:00Z", "2024-02-29T00:00Z");
     case("Feb 29 01:00:00", "2104-01-01T00:00Z", "2096-02-29T00:00Z");
+}
+
+#[test]
+fn three_short_numbers_are_a_date_only_if_recent_or_from_spark() {
+    let case = |line: &str, reference: &str, expected: Option<&str>| {
+        let read = Clock::new("UTC").read(line.as_bytes(), at(&format!("{reference}T00:00Z")));
+        assert_eq!(read, expected.map(|day| at(&format!("{day}T10:00Z"))), "{line} on {reference}");
+    };
+    case("25/03/04 10:00:00 up", "2025-03-04", Some("2025-03-04"));
+    case("04/03/25 10:00:00 up", "2025-03-10", Some("2025-03-04"));
+    case("03/04/25 10:00:00 up", "2025-03-10", Some("2025-03-04"));
+    case("24/03/25 10:00:00 INFO up", "2025-03-24", Some("2025-03-24"));
+    case("17/06/20 10:00:00 INFO Executor: up", "2026-12-20", Some("2017-06-20"));
+    case("04/03/25 10:00:00 INFO up", "2026-12-20", None);
+    case("24/03/25 10:00:00 up", "2026-12-20", None);
+    case("30/03/25 10:00:00 INFO up", "2026-12-20", None);
 }
 
 #[test]

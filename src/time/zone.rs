@@ -1,26 +1,78 @@
 //! Time zones by name, and the abbreviations that logs write for them.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
+use jiff::civil::DateTime;
 use jiff::fmt::temporal::DateTimeParser;
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
-/// The system zone's IANA name, or the POSIX rule in `TZ`, or "" if it has neither.
-pub fn local_zone_name() -> String {
-    match TimeZone::system().iana_name() {
-        Some(name) => name.to_owned(),
-        None => std::env::var("TZ")
-            .ok()
-            .filter(|rule| TimeZone::posix(rule).is_ok())
-            .unwrap_or_default(),
+/// What [`parse_zone`] accepts, for error messages.
+pub const ZONE_FORMS: &str =
+    "\"local\", \"UTC\", an IANA name such as \"Europe/Paris\" or an offset such as \"+02:00\"";
+
+/// A name that is none of [`ZONE_FORMS`].
+#[derive(Debug, thiserror::Error)]
+#[error("unknown time zone {0:?}; give {ZONE_FORMS}")]
+pub struct UnknownZone(String);
+
+/// Checks the name of a zone that a user gave. `local` gives `None`.
+pub fn parse_zone(name: &str) -> Result<Option<String>, UnknownZone> {
+    if name.eq_ignore_ascii_case("local") {
+        return Ok(None);
+    }
+    typed(name).map(|_| Some(name.to_owned())).ok_or_else(|| UnknownZone(name.to_owned()))
+}
+
+/// The zone of an IANA name or an offset. POSIX rules are refused: in them `UTC+2` lies west of
+/// Greenwich, which nobody who types it means.
+pub(super) fn typed(name: &str) -> Option<TimeZone> {
+    if name.starts_with(['+', '-']) {
+        DateTimeParser::new().parse_time_zone(name).ok()
+    } else {
+        TimeZone::get(name).ok()
     }
 }
 
-/// The zone of an IANA name, a fixed offset or a POSIX rule.
-pub fn by_name(name: &str) -> Option<TimeZone> {
-    TimeZone::get(name)
-        .or_else(|_| TimeZone::posix(name))
-        .or_else(|_| DateTimeParser::new().parse_time_zone(name))
-        .ok()
+/// The zone of a name from [`parse_zone`] or [`local_zone_name`].
+pub fn stored_zone(name: &str) -> Option<TimeZone> {
+    typed(name).or_else(|| TimeZone::posix(name).ok())
+}
+
+/// A name that means the system's zone on any host: its IANA name, or else its POSIX rule, or else
+/// its present offset.
+pub fn local_zone_name() -> String {
+    let setting = std::env::var_os("TZ").unwrap_or_else(|| "/etc/localtime".into());
+    portable_name(&TimeZone::system(), setting.as_bytes())
+}
+
+/// `setting` is where `zone` came from: a rule, or the path of a TZif file.
+fn portable_name(zone: &TimeZone, setting: &[u8]) -> String {
+    if let Some(name) = zone.iana_name() {
+        return name.to_owned();
+    }
+    let now = Timestamp::now();
+    let offset = zone.to_offset(now);
+    let as_rule = |text: &[u8]| {
+        let rule = str::from_utf8(text).ok()?;
+        (TimeZone::posix(rule).ok()?.to_offset(now) == offset).then(|| rule.to_owned())
+    };
+    // The last line of a TZif file is the rule for the times after its table.
+    let from_file = || {
+        let path = OsStr::from_bytes(setting.strip_prefix(b":").unwrap_or(setting));
+        let file = std::fs::read(path).ok()?;
+        as_rule(file.strip_suffix(b"\n")?.rsplit(|&byte| byte == b'\n').next()?)
+    };
+    as_rule(setting).or_else(from_file).unwrap_or_else(|| offset.to_string())
+}
+
+/// A time that a change of offset repeats or skips takes the offset from before the change.
+pub(super) fn offset_of_wall_time(zone: &TimeZone, wall: DateTime) -> Offset {
+    match zone.to_ambiguous_timestamp(wall).offset() {
+        AmbiguousOffset::Unambiguous { offset } => offset,
+        AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
+    }
 }
 
 /// A common zone abbreviation, such as CEST.
@@ -90,5 +142,38 @@ impl Abbreviation {
             .map(|info| info.offset())
             .or_else(|| Offset::from_seconds(i32::from(self.usual_offset) * 60).ok())
             .unwrap_or(Offset::UTC)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_a_user_may_call_a_zone() {
+        assert_eq!(parse_zone("Local").unwrap(), None);
+        for name in ["UTC", "Europe/Paris", "+02:00", "-0330"] {
+            assert_eq!(parse_zone(name).unwrap().as_deref(), Some(name));
+        }
+        for name in ["", "Mars", "UTC+2", "JST-9", "/etc/localtime"] {
+            assert!(parse_zone(name).unwrap_err().to_string().contains("+02:00"), "{name}");
+        }
+    }
+
+    #[test]
+    fn a_zone_with_no_name_gets_one_that_stands_alone() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, b"TZif2\0\n\xff\nIST-5:30\n").unwrap();
+        let path = file.path().to_str().unwrap();
+        let case = |rule: &str, setting: &str, expected: &str| {
+            let (zone, now) = (TimeZone::posix(rule).unwrap(), Timestamp::now());
+            assert_eq!(portable_name(&zone, setting.as_bytes()), expected);
+            assert_eq!(stored_zone(expected).unwrap().to_offset(now), zone.to_offset(now));
+        };
+        case("UTC+2", "UTC+2", "UTC+2");
+        case("IST-5:30", path, "IST-5:30");
+        case("IST-5:30", &format!(":{path}"), "IST-5:30");
+        case("JST-9", path, "+09");
+        case("IST-5:30", "/no/such/file", "+05:30");
     }
 }

@@ -52,12 +52,8 @@ pub(super) fn receive(
     if !(1..=LONGEST_NAME).contains(&source.name.0.len()) {
         return Err(format!("an import's name has 1 to {LONGEST_NAME} bytes").into());
     }
-    if let Some(zone) = source.timezone.as_ref().filter(|zone| time::zone_by_name(zone).is_none()) {
-        return Err(format!(
-            "unknown time zone \"{zone}\"; give a name such as Europe/Paris, or +02:00"
-        )
-        .into());
-    }
+    let zone = source.timezone.as_deref().map_or(Ok(None), time::parse_zone);
+    let zone = zone.map_err(|error| error.to_string())?.unwrap_or_else(time::local_zone_name);
     let checkpoint = |answer| feed::send(daemon, Message::Checkpoint(Some(answer)));
     let mut known = daemon.imports.known.lock();
     // After this the store has all of every earlier import, and can be asked about them.
@@ -67,7 +63,7 @@ pub(super) fn receive(
     let label = Label::new(
         StreamId(daemon.imports.ids.fetch_add(1, Relaxed)),
         Path::new(OsStr::from_bytes(&source.name.0)).into(),
-        source.timezone.clone().unwrap_or_else(time::local_zone_name).into(),
+        zone.into(),
         source.modified.unwrap_or_else(Millis::now),
     );
     let comparison = Some(Comparison::new(&known, label.name.clone()));
