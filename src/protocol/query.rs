@@ -61,7 +61,10 @@ pub struct Query {
     /// Shows control characters as harmless text.
     #[serde(skip_serializing_if = "is_default")]
     pub escape: bool,
-    /// In seconds; where a histogram's hours and days begin.
+    /// The zone in which a histogram's hours and days begin.
+    #[serde(skip_serializing_if = "is_default")]
+    pub timezone: Option<String>,
+    /// In seconds; stands in for a `timezone` that is missing or that the daemon does not know.
     #[serde(skip_serializing_if = "is_default")]
     pub utc_offset: i32,
 

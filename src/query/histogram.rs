@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::protocol::{Bucket, Histogram};
-use crate::time::Millis;
+use jiff::tz::{Offset, TimeZone};
+
+use crate::protocol::{Bucket, Histogram, Query};
+use crate::time::{self, Millis};
 
 /// The most buckets, so that their bars fit a screen.
 const MOST_BUCKETS: i64 = 40;
@@ -12,29 +14,54 @@ const MOST_BUCKETS: i64 = 40;
 const WIDTHS: [i64; 14] =
     [1, 5, 10, 30, 60, 300, 600, 1800, 3600, 10_800, 21_600, 43_200, 86_400, 604_800];
 
+/// Up to this width all buckets are equally long, and an hour that the clocks repeat has its own.
+/// Wider ones follow the wall clock, so a day may have 23 or 25 hours.
+const WIDEST_EVEN: i64 = 3600;
+
+/// 1970 began this many seconds after a Monday, on which weeks begin.
+const SINCE_MONDAY: i64 = 3 * 86_400;
+
 pub struct Buckets {
-    utc_offset: i64,
+    zone: TimeZone,
     width: i64,
-    /// By local time in seconds, divided by `width`.
+    /// By the Unix second at which the bucket starts.
     counts: BTreeMap<i64, u64>,
 }
 
 impl Buckets {
-    pub fn new(utc_offset: i32) -> Buckets {
-        Buckets { utc_offset: utc_offset.into(), width: WIDTHS[0], counts: BTreeMap::new() }
+    pub fn new(query: &Query) -> Buckets {
+        let offset = Offset::from_seconds(query.utc_offset).unwrap_or(Offset::UTC);
+        let zone = query.timezone.as_deref().and_then(time::stored_zone);
+        let zone = zone.unwrap_or(TimeZone::fixed(offset));
+        Buckets { zone, width: WIDTHS[0], counts: BTreeMap::new() }
     }
 
     pub fn add(&mut self, time: Millis) {
-        let second = time.0.div_euclid(1000) + self.utc_offset;
-        *self.counts.entry(second.div_euclid(self.width)).or_default() += 1;
-        while self.range().is_some_and(|(first, last)| last - first >= MOST_BUCKETS) {
-            let wider =
+        *self.counts.entry(self.start(time.0.div_euclid(1000))).or_default() += 1;
+        while self
+            .range()
+            .is_some_and(|(first, last)| last - first > (MOST_BUCKETS - 1) * self.width)
+        {
+            self.width =
                 WIDTHS.into_iter().find(|&width| width > self.width).unwrap_or(2 * self.width);
-            for (bucket, count) in std::mem::take(&mut self.counts) {
-                *self.counts.entry(bucket.div_euclid(wider / self.width)).or_default() += count;
+            for (start, count) in std::mem::take(&mut self.counts) {
+                *self.counts.entry(self.start(start)).or_default() += count;
             }
-            self.width = wider;
         }
+    }
+
+    /// The start of the bucket that holds `second`.
+    fn start(&self, second: i64) -> i64 {
+        let instant = |second: i64| Millis(second.saturating_mul(1000)).to_timestamp();
+        let offset = self.zone.to_offset(instant(second));
+        let start =
+            second - (second + i64::from(offset.seconds()) + SINCE_MONDAY).rem_euclid(self.width);
+        if self.width <= WIDEST_EVEN {
+            return start;
+        }
+        self.zone
+            .to_timestamp(offset.to_datetime(instant(start)))
+            .map_or(start, |start| start.as_second())
     }
 
     fn range(&self) -> Option<(i64, i64)> {
@@ -42,11 +69,57 @@ impl Buckets {
     }
 
     pub fn finish(&self) -> Histogram {
-        let buckets =
-            self.range().into_iter().flat_map(|(first, last)| first..=last).map(|bucket| Bucket {
-                start: Millis((bucket * self.width - self.utc_offset).saturating_mul(1000)),
-                count: self.counts.get(&bucket).copied().unwrap_or(0),
-            });
+        let mut counts = self.counts.clone();
+        let (first, last) = self.range().unwrap_or_default();
+        // Half steps also reach a bucket that a change of the clocks has shortened.
+        for second in (first..last).step_by((self.width as usize).div_ceil(2)) {
+            counts.entry(self.start(second)).or_default();
+        }
+        let buckets = counts
+            .into_iter()
+            .map(|(start, count)| Bucket { start: Millis(start.saturating_mul(1000)), count });
         Histogram { bucket_seconds: self.width as u64, buckets: buckets.collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::Timestamp;
+
+    use super::*;
+
+    #[test]
+    fn buckets_follow_the_clocks_across_their_changes() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let case = |name: &str, change: &str, random: &mut fastrand::Rng| {
+            let zone = TimeZone::get(name).unwrap();
+            let change = Millis::from(change.parse::<Timestamp>().unwrap());
+            let reach = 1000 << random.u32(..26);
+            let times = [(); 50].map(|()| Millis(change.0 + random.i64(-reach..reach)));
+            let mut buckets =
+                Buckets::new(&Query { timezone: Some(name.into()), ..Query::default() });
+            times.iter().for_each(|&time| buckets.add(time));
+            let Histogram { bucket_seconds, buckets } = buckets.finish();
+            assert!(buckets.len() as i64 <= MOST_BUCKETS);
+            let width = bucket_seconds as i64;
+            for (at, bucket) in buckets.iter().enumerate() {
+                let end = buckets.get(at + 1).map(|next| next.start);
+                let within =
+                    |time: &&Millis| bucket.start <= **time && end.is_none_or(|end| **time < end);
+                assert_eq!(bucket.count, times.iter().filter(within).count() as u64, "{name}");
+                let error = end.map_or(0, |end| (end.0 - bucket.start.0) / 1000 - width);
+                assert!(error == 0 || error.abs() == 3600 && width > 3600, "{name}");
+                let wall = zone.to_datetime(bucket.start.to_timestamp());
+                let of_day = wall.duration_since(wall.start_of_day()).as_secs();
+                assert!(of_day % width == 0 || bucket.start == change, "{wall} in {name}");
+            }
+        };
+        for _ in 0..200 {
+            case("Australia/Sydney", "2025-04-05T16:00Z", &mut random);
+            case("Europe/Helsinki", "2025-03-30T01:00Z", &mut random);
+            case("Europe/Helsinki", "2025-10-26T01:00Z", &mut random);
+            case("America/St_Johns", "2025-11-02T04:30Z", &mut random);
+            case("Asia/Kathmandu", "2025-01-01T00:00Z", &mut random);
+        }
     }
 }

@@ -38,7 +38,7 @@ impl<'a> Report<'a> {
             context: Context::new(query),
             lines: 0,
             limit: if query.mode == Mode::Quiet { limit.min(1) } else { limit },
-            buckets: Buckets::new(query.utc_offset),
+            buckets: Buckets::new(query),
             damage: HashSet::new(),
             stats: Stats::default(),
             flushed: Instant::now(),

@@ -297,6 +297,7 @@ impl Arguments {
                 Color::Never => false,
             },
             escape: terminal.is_screen(),
+            timezone: output.histogram.then(time::local_zone_name),
             utc_offset: if output.histogram { ZonedDateTime::now().offset().seconds() } else { 0 },
             stats: output.stats,
             plan: output.plan.map(|plan| match plan {
