@@ -61,6 +61,7 @@ pub struct Scanner {
     /// By byte, the positions of the needle that accept it.
     masks: Box<[u64; 256]>,
     needle_length: usize,
+    unknown: Class,
 }
 
 impl Scanner {
@@ -82,14 +83,17 @@ impl Scanner {
             slots: vec![0; 1 << 16].try_into().expect("it has that length"),
             masks,
             needle_length,
+            unknown: Class::FOREIGN,
         }
     }
 
     #[inline(always)]
     pub fn symbol(&mut self, grammar: &impl Grammar, symbol: Symbol) -> Class {
-        match self.slots[symbol.index() % self.slots.len()] ^ symbol.0 & !0xffff {
-            class @ 1..=0xffff => Class(class as u16),
-            _ => self.learn(grammar, symbol),
+        let class = self.slots[symbol.index() % self.slots.len()] ^ symbol.0 & !0xffff;
+        if class.wrapping_sub(1) < 0xffff {
+            Class(class as u16)
+        } else {
+            self.learn(grammar, symbol)
         }
     }
 
@@ -109,16 +113,17 @@ impl Scanner {
         self.class(Effect { ends, through, completes, length, contains, ends_line: false })
     }
 
-    /// The most that an unknown piece can do, if all that it can share with the needle is the whole
-    /// of one of these `parts`.
-    pub fn any_of(&mut self, parts: &[Range<usize>]) -> Class {
+    /// Takes each symbol that the grammar lacks for an unknown piece, which can share with the
+    /// needle only the whole of one of these `parts`. Returns the class of the most that it can do.
+    pub fn expect_unknown(&mut self, parts: &[Range<usize>]) -> Class {
         let last = parts.iter().find(|part| part.end == self.needle_length);
-        self.class(Effect {
+        self.unknown = self.class(Effect {
             ends: parts.iter().fold(0, |ends, part| ends | 1 << (part.end - 1)),
             completes: last.map_or(0, |last| 1 << last.start >> 1),
             contains: last.is_some_and(|last| last.start == 0),
             ..Effect::default()
-        })
+        });
+        self.unknown
     }
 
     /// Whether the text of `symbol` has the needle.
@@ -152,10 +157,13 @@ impl Scanner {
         let class = match symbol.as_byte() {
             Some(b'\n') => self.class(Effect { ends_line: true, ..Effect::default() }),
             Some(byte) => self.text(&[byte]),
+            None if symbol.0 >= grammar.symbols() => self.unknown,
             None => {
                 let (left, right) = grammar.children(symbol);
-                let (left, right) = (self.symbol(grammar, left), self.symbol(grammar, right));
-                self.class(self.effect(left).then(*self.effect(right)))
+                match (self.symbol(grammar, left), self.symbol(grammar, right)) {
+                    (Class::FOREIGN, Class::FOREIGN) => Class::FOREIGN,
+                    (left, right) => self.class(self.effect(left).then(*self.effect(right))),
+                }
             }
         };
         self.slots[symbol.index() % self.slots.len()] = symbol.0 & !0xffff | u32::from(class.0);

@@ -3,6 +3,7 @@
 //!
 //! A stretch of predicted items is a chain of states that read no bits. So nearly every item is
 //! decoded by the same few instructions, with one read from memory and no branch on its kind.
+//! The model stays in the file, and each codebook is unpacked at its first use.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
@@ -14,8 +15,24 @@ use super::huffman::LONGEST;
 use super::model::{MOST_CODES, MOST_TRANSITIONS};
 use crate::store::wire::{Input, Malformed};
 
-/// Where a state's transitions start; then in six bits, 64 less the bits that choose among them.
+/// The model's columns.
 #[derive(Clone, Copy)]
+pub struct Model<'a> {
+    contexts: Column<'a>,
+    ends: Column<'a>,
+    lengths: Column<'a>,
+    values: Column<'a>,
+}
+
+impl<'a> Model<'a> {
+    pub fn parse(mut input: Input<'a>) -> Result<Model<'a>, Malformed> {
+        let mut column = || Column::parse(&mut input);
+        Ok(Model { contexts: column()?, ends: column()?, lengths: column()?, values: column()? })
+    }
+}
+
+/// Where a state's transitions start; then in six bits, 64 less the bits that choose among them.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct State(u32);
 
 impl State {
@@ -34,9 +51,8 @@ impl State {
     }
 }
 
-/// From the low end: in six bits the length of its word, two flags, an item in 24 bits, a state in
-/// 31, and whether it is an escape.
-#[derive(Clone, Copy, Default)]
+/// From the low end: the length of its word in six bits, three flags, an item in 23, and a state.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Transition(u64);
 
 impl Transition {
@@ -44,10 +60,11 @@ impl Transition {
     const NAMES: u64 = 1 << 6;
     /// It leads to its own state, and not to that of the item.
     const JUMPS: u64 = 1 << 7;
-    const ESCAPE: Transition = Transition(1 << 63);
+    /// It yields an item. Otherwise [`Automaton::detour`] must find the one that does.
+    const YIELDS: u64 = 1 << 8;
 
     fn new(flags: u64, item: Code, state: State) -> Transition {
-        Transition(u64::from(state.0) << 32 | u64::from(item.0) << 8 | flags)
+        Transition(Self::YIELDS | u64::from(state.0) << 32 | u64::from(item.0) << 9 | flags)
     }
 
     /// The bits that it consumes.
@@ -57,13 +74,13 @@ impl Transition {
     }
 
     #[inline(always)]
-    pub fn is_escape(self) -> bool {
-        self.0 & Transition::ESCAPE.0 != 0
+    pub fn yields(self) -> bool {
+        self.0 & Self::YIELDS != 0
     }
 
     #[inline(always)]
     pub fn item(self) -> Code {
-        Code(self.0 as u32 >> 8)
+        Code(self.0 as u32 >> 9)
     }
 
     #[inline(always)]
@@ -83,56 +100,37 @@ impl Transition {
 pub struct Automaton {
     /// By code, the state after it.
     states: Vec<State>,
-    transitions: Vec<Transition>,
-    general: State,
+    /// By codebook, its state; ascending. The general one is the first.
+    codebooks: Vec<State>,
+    /// Zero while their codebook is packed, which no escape is, since that has a word.
+    transitions: Vec<u64>,
 }
 
 impl Automaton {
-    /// Unpacks a model. The automaton yields only codes below `codes`.
-    pub fn new(mut model: Input, codes: u32) -> Result<Automaton, Malformed> {
-        let mut column = || Column::parse(&mut model);
-        let (contexts, ends, lengths, values) = (column()?, column()?, column()?, column()?);
-        if codes > MOST_CODES {
-            return Err(Malformed);
-        }
-
-        // The general codebook is the first. Each has a table to suit its longest word.
+    /// An automaton that yields only codes below `codes`. Its methods take the same `model`.
+    pub fn new(model: &Model, codes: u32) -> Result<Automaton, Malformed> {
+        // Each codebook has a table to suit its longest word.
         let owing = 2 * Code::LONGEST_REPEAT as usize;
-        let (mut codebooks, mut size, mut start) = (Vec::new(), 0, 0);
-        for end in ends.iter().map(|end| end as usize).take(1 + contexts.len()) {
-            let longest = lengths.get(end.saturating_sub(1)).clamp(1, LONGEST.into()) as u32;
-            codebooks.push((State::new(owing + size, longest), end.saturating_sub(start)));
-            (size, start) = (size + (1 << longest), end);
+        let (mut codebooks, mut size) = (Vec::new(), 0);
+        for end in model.ends.iter().take(1 + model.contexts.len()) {
+            let longest = model.lengths.get((end as usize).saturating_sub(1));
+            let longest = longest.clamp(1, LONGEST.into()) as u32;
+            codebooks.push(State::new(owing + size, longest));
+            size += 1 << longest;
             if size > MOST_TRANSITIONS {
                 return Err(Malformed);
             }
         }
-        let general = codebooks.first().ok_or(Malformed)?.0;
+        let &general = codebooks.first().filter(|_| codes <= MOST_CODES).ok_or(Malformed)?;
         let mut states = vec![general; codes as usize];
-        for (context, (state, _)) in contexts.iter().zip(&codebooks[1..]) {
-            *states.get_mut(context as usize).ok_or(Malformed)? = *state;
+        for (context, &state) in model.contexts.iter().zip(&codebooks[1..]) {
+            *states.get_mut(context as usize).ok_or(Malformed)? = state;
         }
-
-        let mut automaton = Automaton { states, transitions: Vec::new(), general };
-        let mut transitions = Vec::with_capacity(owing + size);
-        transitions.extend((1..=Code::LONGEST_REPEAT).flat_map(|n| [automaton.of(Code(n)); 2]));
-        let mut entries = lengths.iter().zip(values.iter());
-        for (state, count) in codebooks {
-            let table = state.transitions();
-            for (length, value) in entries.by_ref().take(count) {
-                let words = table.len().unbounded_shr(length as u32);
-                if words == 0 || words > table.end - transitions.len() || length > LONGEST.into() {
-                    return Err(Malformed);
-                }
-                let transition = match Code(value as u32) {
-                    Code::ESCAPE => Transition::ESCAPE,
-                    letter => automaton.of(letter),
-                };
-                transitions.extend(std::iter::repeat_n(Transition(transition.0 | length), words));
-            }
-            transitions.resize(table.end, automaton.invalid());
+        let mut automaton = Automaton { states, codebooks, transitions: vec![0; owing + size] };
+        for count in 1..=Code::LONGEST_REPEAT {
+            let Transition(transition) = automaton.of(Code(count));
+            automaton.transitions[State::owing(count).transitions()].fill(transition);
         }
-        automaton.transitions = transitions;
         Ok(automaton)
     }
 
@@ -144,7 +142,7 @@ impl Automaton {
     #[inline]
     pub fn of(&self, letter: Code) -> Transition {
         match (letter.0, self.states.get(letter.0 as usize)) {
-            (1, _) => Transition::default(),
+            (1, _) => Transition(Transition::YIELDS),
             (count @ 2..=Code::LONGEST_REPEAT, _) => {
                 Transition::new(Transition::JUMPS, Code::ESCAPE, State::owing(count - 1))
             }
@@ -155,25 +153,54 @@ impl Automaton {
 
     /// For bits that no writer made. It yields some code, and decoding goes on.
     pub fn invalid(&self) -> Transition {
-        Transition::new(Transition::NAMES, Code::ESCAPE, self.general)
+        Transition::new(Transition::NAMES, Code::ESCAPE, self.codebooks[0])
     }
 
     /// The transition for the bits at the high end of `next`.
     #[inline(always)]
     pub fn transition(&self, State(state): State, next: u64) -> Transition {
-        self.transitions[state as usize / 64 + (next >> (state % 64)) as usize]
+        Transition(self.transitions[state as usize / 64 + (next >> (state % 64)) as usize])
     }
 
-    /// Reads the letter after the escape from `state`.
+    /// Goes on from a `transition` of `state` that yields nothing, to one that does.
     #[inline]
-    pub fn escape(&self, state: State, bits: &mut BitReader) -> Transition {
-        if state.0 != self.general.0 {
-            let transition = self.transition(self.general, bits.peek());
-            bits.skip(transition.bits());
-            if !transition.is_escape() {
-                return transition;
+    pub fn detour(
+        &mut self,
+        model: &Model,
+        (mut state, mut transition): (State, Transition),
+        bits: &mut BitReader,
+    ) -> Transition {
+        while !transition.yields() {
+            if transition.bits() == 0 {
+                self.unpack(model, state);
+            } else if state != self.codebooks[0] {
+                state = self.codebooks[0];
+            } else {
+                return self.of(Code(bits.read(width(self.states.len() as u64)) as u32));
             }
+            transition = self.transition(state, bits.peek());
+            bits.skip(transition.bits());
         }
-        self.of(Code(bits.read(width(self.states.len() as u64)) as u32))
+        transition
+    }
+
+    #[cold]
+    fn unpack(&mut self, model: &Model, state: State) {
+        let mut vacant = state.transitions();
+        let size = vacant.len();
+        for entry in model.ends.range(self.codebooks.partition_point(|&other| other < state)) {
+            let length = model.lengths.get(entry).clamp(1, size.ilog2().into());
+            let transition = match Code(model.values.get(entry) as u32) {
+                Code::ESCAPE => 0,
+                letter => self.of(letter).0,
+            };
+            let Some(words) = self.transitions[vacant.clone()].get_mut(..size >> length) else {
+                break;
+            };
+            words.fill(transition | length);
+            vacant.start += words.len();
+        }
+        let Transition(invalid) = self.invalid();
+        self.transitions[vacant].fill(invalid);
     }
 }

@@ -56,15 +56,12 @@ impl<'a> Column<'a> {
     /// Some value for any index, so that no file makes a reader panic.
     #[inline]
     pub fn get(&self, index: usize) -> u64 {
-        let Some(&[width, a, b, c, d, e, f, g, ref start @ ..]) = self.groups.get(index / GROUP)
-        else {
-            return 0;
-        };
-        let width = u32::from(width).min(WIDEST);
-        let start = u64::from(u32::from_le_bytes(*start)) * 64;
+        let Some(&[head @ .., a, b, c, d]) = self.groups.get(index / GROUP) else { return 0 };
+        let head = u64::from_le_bytes(head);
+        let (minimum, width) = (head >> 8, (head as u32 % 64).min(WIDEST));
+        let start = u64::from(u32::from_le_bytes([a, b, c, d])) * 64;
         let position = start + (index % GROUP) as u64 * u64::from(width);
-        u64::from_le_bytes([a, b, c, d, e, f, g, 0])
-            + BitReader::new(self.bits, position).read(width)
+        minimum + BitReader::new(self.bits, position).read(width)
     }
 
     /// In a column of ends, the range from the previous end to this one.

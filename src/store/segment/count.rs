@@ -5,7 +5,7 @@ use super::code::Code;
 use super::fields::Numbers;
 use super::numbers;
 use super::table::Table;
-use crate::grammar::{Class, Needle, Scanner, Symbol};
+use crate::grammar::{Class, Needle, Scanner};
 use crate::store::wire::Malformed;
 
 /// After a block whose numbers had to be read, this many are taken to be alike.
@@ -26,7 +26,7 @@ impl Counter {
     pub fn new(needle: &Needle) -> Counter {
         let mut scanner = Scanner::new(needle);
         let runs: Vec<_> = numbers::may_be_spelled(needle.bytes()).collect();
-        let any_number = scanner.any_of(&runs);
+        let any_number = scanner.expect_unknown(&runs);
         Counter { scanner, any_number, alike: 0, items: Vec::new(), numbers: Vec::new() }
     }
 
@@ -38,12 +38,8 @@ impl Counter {
         numbers: &mut Numbers,
     ) -> Result<u64, Malformed> {
         let &mut Counter { ref mut scanner, ref mut items, any_number, .. } = self;
-        // Symbols and numbers alternate at no fixed rhythm, so no branch tells them apart.
-        items.resize(codes.len(), any_number);
-        for (item, code) in items.iter_mut().zip(codes) {
-            let class = scanner.symbol(table, code.symbol().unwrap_or(Symbol(0)));
-            *item = std::hint::select_unpredictable(code.symbol().is_some(), class, any_number);
-        }
+        items.clear();
+        items.extend(codes.iter().map(|code| scanner.symbol(table, code.symbol_or_beyond())));
 
         if self.alike == 0 {
             // If the most and the least that numbers can do come to the same, they need no reading.

@@ -7,7 +7,7 @@
 use std::array;
 use std::ops::Range;
 
-use super::automaton::{Automaton, State, Transition};
+use super::automaton::{Automaton, Model, State, Transition};
 use super::bits::{BitReader, WIDEST};
 use super::code::{Code, Followers};
 use super::huffman::LONGEST;
@@ -28,7 +28,11 @@ pub struct Decoded<'a> {
 
 impl<'a> Decoded<'a> {
     /// Starts afresh with `blocks`, each given as its number of items and its bits.
-    pub fn decode(&mut self, blocks: impl Iterator<Item = (usize, &'a [u8])>, model: &Automaton) {
+    pub fn decode(
+        &mut self,
+        blocks: impl Iterator<Item = (usize, &'a [u8])>,
+        (automaton, model): (&mut Automaton, &Model),
+    ) {
         let mut end = 0;
         self.blocks.clear();
         self.blocks.extend(blocks.map(|(items, bytes)| {
@@ -37,23 +41,24 @@ impl<'a> Decoded<'a> {
         }));
         self.codes.resize(end.max(self.codes.len()), Code::ESCAPE);
 
-        let (start, mut rest) = (model.of(Code::START), &mut self.codes[..]);
+        let (start, invalid) = (automaton.of(Code::START), automaton.invalid());
+        let mut rest = &mut self.codes[..];
         let mut waiting = self.blocks.iter_mut().map(|(range, bits)| Lane {
             bits,
             vacant: rest.split_off_mut(..range.len()).expect("there is room for every block"),
             state: start.state(),
             previous: start.item(),
-            followers: Followers::all(model.invalid()),
+            followers: Followers::all(invalid),
         });
         let mut lanes: Vec<Lane> = waiting.by_ref().take(LANES).collect();
         while !lanes.is_empty() {
             match lanes.first_chunk_mut::<LANES>() {
-                Some(all) => run::<LANES, STRIDE>(all, model),
-                None => run::<1, STRIDE>(array::from_mut(&mut lanes[0]), model),
+                Some(all) => run::<LANES, STRIDE>(all, (automaton, model)),
+                None => run::<1, STRIDE>(array::from_mut(&mut lanes[0]), (automaton, model)),
             }
             lanes.retain_mut(|lane| {
                 lane.vacant.len() >= STRIDE || {
-                    run::<1, 1>(array::from_mut(lane), model);
+                    run::<1, 1>(array::from_mut(lane), (automaton, model));
                     waiting.next().map(|next| *lane = next).is_some()
                 }
             });
@@ -80,7 +85,10 @@ struct Lane<'a, 'b> {
 /// Runs the lanes, `STEPS` at a time, until one has fewer to go.
 #[inline(never)]
 #[expect(clippy::needless_range_loop, reason = "the indexes are into every lane")]
-fn run<const N: usize, const STEPS: usize>(lanes: &mut [Lane; N], model: &Automaton) {
+fn run<const N: usize, const STEPS: usize>(
+    lanes: &mut [Lane; N],
+    (automaton, model): (&mut Automaton, &Model),
+) {
     let strides = lanes.iter().map(|lane| lane.vacant.len() / STEPS).min().unwrap_or(0);
     let codes = lanes.each_mut().map(|lane| {
         let codes = lane.vacant.split_off_mut(..strides * STEPS).expect("it has that many");
@@ -93,11 +101,11 @@ fn run<const N: usize, const STEPS: usize>(lanes: &mut [Lane; N], model: &Automa
         for step in 0..STEPS {
             for n in 0..N {
                 let (lane, (state, previous)) = (&mut lanes[n], at[n]);
-                let mut transition = model.transition(state, next[n]);
+                let mut transition = automaton.transition(state, next[n]);
                 next[n] <<= transition.bits();
-                if transition.is_escape() {
+                if !transition.yields() {
                     lane.bits.skip(next[n].trailing_zeros());
-                    transition = model.escape(state, lane.bits);
+                    transition = automaton.detour(model, (state, transition), lane.bits);
                     next[n] = lane.bits.peek() | 1;
                 }
                 let follower = lane.followers.of(previous);
@@ -146,7 +154,8 @@ mod tests {
         }
         let encoder = Encoder::new(counts, 20, Code::count(SYMBOLS));
         encoder.save(&mut model);
-        let automaton = Automaton::new(Input::new(&model), Code::count(SYMBOLS)).unwrap();
+        let model = Model::parse(Input::new(&model)).unwrap();
+        let mut automaton = Automaton::new(&model, Code::count(SYMBOLS)).unwrap();
         let encode = |block: &Vec<Code>| {
             let mut bits = BitWriter::default();
             for_each_letter(block, |context, letter| encoder.write(context, letter, &mut bits));
@@ -158,7 +167,10 @@ mod tests {
         let mut decoded = Decoded::default();
         for company in [1, 2, 3, 50] {
             for (blocks, coded) in blocks.chunks(company).zip(coded.chunks(company)) {
-                decoded.decode(coded.iter().map(|(items, bits)| (*items, &bits[..])), &automaton);
+                decoded.decode(
+                    coded.iter().map(|(items, bits)| (*items, &bits[..])),
+                    (&mut automaton, &model),
+                );
                 for (place, block) in blocks.iter().enumerate() {
                     let (codes, mut rest) = decoded.block(place);
                     assert_eq!((codes, rest.read(12)), (&block[..], 0xabc));

@@ -17,7 +17,7 @@ const ENTRY_COST: f64 = 20.0;
 const CONTEXT_COST: f64 = 60.0;
 
 /// What a decoder's tables can number. Readers enforce both, so they are format.
-pub const MOST_CODES: u32 = 1 << 24;
+pub const MOST_CODES: u32 = 1 << 23;
 pub const MOST_TRANSITIONS: usize = 1 << 17;
 
 /// The most entries of one codebook. Rarer codes take hardly more as plain bits.

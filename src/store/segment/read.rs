@@ -1,7 +1,7 @@
 //! Reading the blocks of a segment.
 
 use super::Segment;
-use super::automaton::Automaton;
+use super::automaton::{Automaton, Model};
 use super::code::Code;
 use super::count::Counter;
 use super::decoder::Decoded;
@@ -27,6 +27,7 @@ pub struct BlockReader<'a> {
     directory: Directory<'a>,
     data: Section<'a>,
     table: Table<'a>,
+    model: Model<'a>,
     /// `None` only while the reader is dropped.
     unpacked: Option<Box<Unpacked>>,
     counter: Option<Counter>,
@@ -44,9 +45,10 @@ impl Drop for BlockReader<'_> {
 
 impl<'a> BlockReader<'a> {
     pub fn new(segment: &'a Segment) -> Result<BlockReader<'a>, Malformed> {
-        let (table, model) = (segment.table()?, segment.file.input(SectionId::Model)?);
+        let (table, model) =
+            (segment.table()?, Model::parse(segment.file.input(SectionId::Model)?)?);
         let afresh = || {
-            let automaton = Automaton::new(model, Code::count(table.symbols()))?;
+            let automaton = Automaton::new(&model, Code::count(table.symbols()))?;
             Ok(Box::new(Unpacked {
                 automaton,
                 expander: Expander::new(table.symbols().min(MOST_CACHED) as usize),
@@ -58,6 +60,7 @@ impl<'a> BlockReader<'a> {
             data: segment.file.section(SectionId::Data),
             unpacked: Some(recent::take(segment.key).map_or_else(afresh, Ok)?),
             table,
+            model,
             counter: None,
             decoded: Decoded::default(),
             ahead: Vec::new(),
@@ -91,9 +94,9 @@ impl<'a> BlockReader<'a> {
         let parsed = blocks.iter().filter(|block| !block.packed);
         let coded = parsed.filter_map(|block| Some((block.index, self.coded(block).ok()?)));
         let (ahead, coded): (_, Vec<_>) = coded.unzip();
-        if let Some(unpacked) = &self.unpacked {
+        if let Some(unpacked) = &mut self.unpacked {
             self.ahead = ahead;
-            self.decoded.decode(coded.into_iter(), &unpacked.automaton);
+            self.decoded.decode(coded.into_iter(), (&mut unpacked.automaton, &self.model));
         }
     }
 
@@ -117,7 +120,7 @@ impl<'a> BlockReader<'a> {
         let mut numbers = self.numbers.iter();
         let expander = &mut self.unpacked.as_mut().ok_or(Malformed)?.expander;
         if self.ahead.len() <= FEW_BLOCKS {
-            expander.prefetch(codes.iter().map(|code| code.symbol().unwrap_or_default()));
+            expander.prefetch(codes.iter().map(|code| code.symbol_or_beyond()));
         }
         text.reserve(block.bytes as usize + size_of::<Number>());
         for code in codes {
