@@ -77,6 +77,17 @@ fn appending_follows_a_link_and_keeps_the_permissions() {
 }
 
 #[test]
+fn an_empty_file_or_a_damaged_index_is_replaced() {
+    let folder = Folder::new();
+    let index = fs::read(folder.path("index")).unwrap();
+    for length in [0, 20] {
+        fs::write(folder.path("index"), &index[..length]).unwrap();
+        folder.run(b"build text -o index");
+        assert_eq!(fs::read(folder.path("index")).unwrap(), index);
+    }
+}
+
+#[test]
 fn an_index_can_go_to_standard_output() {
     let folder = Folder::new();
     assert_eq!(folder.run(b"build text -o -"), fs::read(folder.path("index")).unwrap());
@@ -94,7 +105,13 @@ fn mistakes_are_explained_and_change_no_file() {
     folder.refuses(b"build --append index -o text", "text: not an oesp index");
     folder.refuses(b"count cut a", "cut: the index is damaged (it is cut short)");
     folder.refuses(b"count index ", "the pattern is empty");
-    folder.refuses(b"extract index 10 5", "which has 14 bytes");
+    folder.refuses(
+        b"extract index 10 5",
+        "index: bytes 10..15 are not within the text, which has 14",
+    );
+    folder.refuses(b"build index -o text", "text: not an oesp index, so it is left alone");
+    folder.refuses(b"count index --pattern-fil", "there is no flag --pattern-fil");
+    assert_eq!(folder.run(b"count index -- --pattern-fil"), b"0\n");
     assert_eq!(fs::read(folder.path("index")).unwrap(), index);
     assert_eq!(fs::read(folder.path("text")).unwrap(), TEXT);
     assert_eq!(fs::read_dir(&folder.0).unwrap().count(), 3);

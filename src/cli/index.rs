@@ -4,7 +4,7 @@ use std::error::Error;
 use std::ffi::OsString;
 use std::fmt::Display;
 use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
@@ -12,9 +12,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand, ValueEnum};
-use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::HumanBytes;
 use tempfile::NamedTempFile;
 
+use super::progress;
 use crate::index::{self, Index, Options};
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
@@ -60,7 +61,7 @@ pub struct Build {
 pub struct Search {
     /// A file made by `index build`
     index: PathBuf,
-    /// The bytes to find; put -- before one that is also a flag, such as -h
+    /// The bytes to find; put -- before one that looks like a flag, such as -h or --all
     #[arg(allow_hyphen_values = true, required_unless_present = "pattern_file")]
     pattern: Option<OsString>,
     /// Find the whole of this file, a final newline included; - is standard input
@@ -99,7 +100,10 @@ impl Command {
             }
             Command::Extract { index: path, offset, length } => {
                 let index = load(&path)?;
-                print(|output| index.extract(offset..offset.saturating_add(length), output))?;
+                print(|output| index.extract(offset..offset.saturating_add(length), output))
+                    .map_err(|error| {
+                        if error.is::<index::Error>() { about(&path)(error) } else { error }
+                    })?;
             }
         }
         Ok(ExitCode::SUCCESS)
@@ -109,6 +113,15 @@ impl Command {
 impl Search {
     fn run(self) -> Outcome<index::Occurrences> {
         let mut pattern = self.pattern.unwrap_or_default().into_vec();
+        // The parser lets any pattern begin with a hyphen, and does not say whether `--` came first.
+        if matches!(pattern[..], [b'-', b'-', b'a'..=b'z', ..])
+            && !std::env::args_os().any(|word| word == "--")
+        {
+            let flag = pattern.escape_ascii();
+            return Err(
+                format!("there is no flag {flag}; to search for it, put -- before it").into()
+            );
+        }
         if let Some(path) = &self.pattern_file {
             io::copy(&mut open(path)?, &mut pattern).map_err(about(path))?;
         }
@@ -126,7 +139,7 @@ impl Build {
         let output = Output::prepare(&self.output, &about_input).map_err(about(&self.output))?;
         let mut index = if self.append { load(&self.output)? } else { Index::new(self.options()) };
 
-        let progress = progress_bar(about_input.is_file().then_some(about_input.len()))?;
+        let progress = progress::bar(about_input.is_file().then_some(about_input.len()));
         io::copy(&mut progress.wrap_read(input), &mut index).map_err(about(&self.file))?;
         drop(progress);
 
@@ -173,6 +186,11 @@ impl Output {
             Ok(old) if (old.dev(), old.ino()) == (input.dev(), input.ino()) => {
                 return Err(io::Error::other("this is the input; choose another name with -o"));
             }
+            Ok(old) if old.len() > 0 && !begins_as_an_index(path)? => {
+                return Err(io::Error::other(
+                    "not an oesp index, so it is left alone; remove it, or choose another name with -o",
+                ));
+            }
             Ok(old) => (fs::canonicalize(path)?, Some(old.permissions())),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 (std::path::absolute(path)?, None)
@@ -200,6 +218,13 @@ impl Output {
     }
 }
 
+/// A damaged index does too, and may be built again.
+fn begins_as_an_index(path: &Path) -> io::Result<bool> {
+    /// More than the magic, and far less than a large index.
+    const START: u64 = 64;
+    Ok(!matches!(Index::load(File::open(path)?.take(START)), Err(index::Error::NotAnIndex)))
+}
+
 fn folder_of(absolute: &Path) -> &Path {
     absolute.parent().unwrap_or(absolute)
 }
@@ -210,19 +235,6 @@ fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     let created =
         tempfile::Builder::new().prefix(".oesp").permissions(everyone).tempfile_in(folder_of(path));
     created.map_err(|error| io::Error::other(format!("{error}; choose another place with -o")))
-}
-
-/// Draws only on a terminal, and clears itself when dropped.
-fn progress_bar(length: Option<u64>) -> Outcome<ProgressBar> {
-    let (bar, template) = match length {
-        Some(length) => {
-            (ProgressBar::new(length), "{wide_bar} {bytes}/{total_bytes}, {bytes_per_sec}, {eta}")
-        }
-        None => (ProgressBar::no_length(), "{spinner} {bytes}, {bytes_per_sec}"),
-    };
-    Ok(bar
-        .with_style(ProgressStyle::with_template(template)?)
-        .with_finish(ProgressFinish::AndClear))
 }
 
 fn open(path: &Path) -> Outcome<File> {

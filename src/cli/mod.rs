@@ -4,6 +4,7 @@ mod ctl;
 mod index;
 mod manual;
 mod oespd;
+mod progress;
 
 pub use ctl::main as oespctl;
 pub use oespd::main as oespd;
