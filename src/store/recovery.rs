@@ -20,8 +20,8 @@ pub struct Found {
     pub catalog: Catalog,
     /// As of the last journal's last whole checkpoint.
     pub streams: Streams,
-    /// The oldest segment's number, if the manifest must be written.
-    pub missing_manifest: Option<SegmentNumber>,
+    /// If so, nothing is taken to have expired, lest the loss of the oldest files go unnoticed.
+    pub missing_manifest: bool,
     /// The number after the last sealed segment's.
     pub after_sealed: SegmentNumber,
     /// Files that a crash kept from being finished or removed.
@@ -50,12 +50,7 @@ pub fn find(storage: &(dyn Storage + 'static), options: Options) -> Result<Found
     spans.extend(lost);
     spans.sort_by_key(|span| (span.first, Reverse(span.last)));
     journals.sort();
-    let first_file = spans.iter().map(|span| span.first).chain(journals.iter().copied()).min();
-    let oldest = if has_manifest {
-        manifest::read(storage)?
-    } else {
-        first_file.unwrap_or(SegmentNumber::FIRST)
-    };
+    let oldest = if has_manifest { manifest::read(storage)? } else { SegmentNumber::FIRST };
 
     let mut catalog = Catalog { options, sealed: Vec::new(), live: Vec::new(), version: 0 };
     let mut next = oldest;
@@ -83,7 +78,7 @@ pub fn find(storage: &(dyn Storage + 'static), options: Options) -> Result<Found
     let sealed_already = journals.extract_if(.., |number| *number < next);
     leftovers.extend(sealed_already.map(|number| Name::Journal(number).to_string()));
     catalog.sealed.extend(journals.first().and_then(|&first| gap(next, first)));
-    let missing_manifest = (!has_manifest).then_some(oldest);
+    let missing_manifest = !has_manifest;
     let (streams, damage) = (Streams::default(), Vec::new());
     let mut found =
         Found { catalog, streams, missing_manifest, after_sealed: next, leftovers, damage };
@@ -157,7 +152,7 @@ pub fn read_only(storage: Arc<dyn Storage>) -> Result<(Reader, Vec<Error>), Erro
     let Found { catalog, missing_manifest, mut damage, after_sealed, .. } =
         settled.unwrap_or_else(|| find(&*storage, Options::default()))?;
     if catalog.live.is_empty() && damage.is_empty() {
-        if catalog.sealed.is_empty() && missing_manifest.is_some() {
+        if catalog.sealed.is_empty() && missing_manifest {
             return Err(Error::NoStore(storage.directory().into()));
         }
         if after_sealed > SegmentNumber::FIRST {
@@ -165,6 +160,11 @@ pub fn read_only(storage: Arc<dyn Storage>) -> Result<(Reader, Vec<Error>), Erro
             let remedy = "the newest lines were in it, so copy the whole data directory";
             damage.push(Fault::Damaged("it is missing").in_file(path, remedy));
         }
+    }
+    // The query will report a gap at the start, and this may be all there is to it.
+    if missing_manifest && catalog.sealed.first().is_some_and(|file| file.open(&*storage).is_err())
+    {
+        damage.push(manifest::missing(&*storage));
     }
     Ok((share(storage, catalog), damage))
 }

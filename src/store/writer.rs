@@ -86,8 +86,12 @@ impl Writer {
                 log::debug!("cannot remove {leftover}: {error}");
             }
         }
-        if let Some(oldest) = missing_manifest {
-            manifest::write(&*storage, oldest)?;
+        if missing_manifest {
+            if !catalog.sealed.is_empty() {
+                let directory = storage.directory().display();
+                log::warn!("{directory} has lost its manifest; {}", manifest::CONSEQUENCE);
+            }
+            manifest::write(&*storage, SegmentNumber::FIRST)?;
         }
         if let Some(slot) = catalog.live.last() {
             let sound = slot.journal_bytes.load(Relaxed);

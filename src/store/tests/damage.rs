@@ -131,6 +131,22 @@ fn a_missing_segment_is_reported_until_it_is_restored_or_given_up() {
 }
 
 #[test]
+fn a_lost_manifest_does_not_hide_the_loss_of_the_oldest_segment() {
+    let mut files = SAMPLE.0.clone();
+    files.retain(|name, _| name != "manifest" && name != SEGMENT);
+    let disk = SimulatedDisk::with_files(files);
+    let (reader, damage) = recovery::read_only(disk.clone()).unwrap();
+    assert!(damage[0].to_string().contains("manifest is damaged: it is missing; restore it"));
+    assert_eq!(errors(&reader)[0], damage[0].to_string());
+    assert!(contents(&reader.snapshot().parts).unwrap_err().to_string().contains(SEGMENT));
+
+    let store = open(&disk).unwrap().reopen();
+    assert!(matches!(&errors(&store.reader())[..], [error] if error.contains(SEGMENT)));
+    store.disk.put(SEGMENT, &SAMPLE.0[SEGMENT]);
+    assert_eq!(stored(&store.reopen().reader()), SAMPLE.1);
+}
+
+#[test]
 fn a_segment_that_comes_back_outranks_its_marker() {
     let disk = with(SEGMENT, |_| {});
     disk.put("0000000001-0000000003.lost", b"");
