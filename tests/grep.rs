@@ -2,7 +2,9 @@
 
 mod common;
 
-use std::process::Command;
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
 
 use common::{Daemon, append, text};
 use fastrand::Rng;
@@ -49,17 +51,25 @@ fn flags(rng: &mut Rng) -> Vec<String> {
         ("-c", 8),
         ("-q", 20),
         ("-l", 20),
+        ("-L", 20),
         ("-h", 2),
+        ("--no-group-separator", 6),
         ("--color=always", 5),
     ] {
         flags.extend((rng.u8(..one_in) == 0).then(|| flag.to_owned()));
     }
-    for (flag, one_in, most) in [("-A", 5, 4), ("-B", 5, 4), ("-C", 8, 3), ("-m", 5, 30)] {
+    for (flag, one_in, most) in
+        [("-A", 5, 4), ("-B", 5, 4), ("-C", 8, 3), ("-", 8, 12), ("-m", 5, 30)]
+    {
         flags.extend((rng.u8(..one_in) == 0).then(|| format!("{flag}{}", rng.u8(..most))));
     }
     // Given both -x and -w, grep 3.8 takes the newline for part of the match.
     if flags.iter().any(|flag| flag == "-x") {
         flags.retain(|flag| flag != "-w");
+    }
+    // In the context after its last line under -m, grep marks matches that -x rules out.
+    if ["-x", "-v"].iter().all(|both| flags.iter().any(|flag| flag == both)) {
+        flags.retain(|flag| !flag.starts_with("-m"));
     }
     let has = |flag: &str| flags.iter().any(|given| given == flag);
     // Among several regexes, or with -w, grep tries shorter matches in an order of its own.
@@ -98,9 +108,9 @@ fn output_and_exit_codes_equal_greps() {
         let mut expected = grep.output().unwrap();
         if names == "-ah"
             && expected.stdout.is_empty()
-            && !flags.iter().any(|flag| flag == "-q" || flag == "-l")
+            && !flags.iter().any(|flag| ["-q", "-l", "-L", "-m0"].contains(&&**flag))
         {
-            // Where no line could be selected, as under -m0, grep leaves before it has counted.
+            // Where no line could be selected, as under -v '', grep leaves before it has counted.
             expected.stdout = b"0\n".into();
         }
         let plan = [&[][..], &["--plan=climb"], &["--plan=scan"]][rng.usize(..3)];
@@ -108,4 +118,73 @@ fn output_and_exit_codes_equal_greps() {
         assert_eq!(text(&actual.stdout), text(&expected.stdout), "{flags:?} {plan:?}");
         assert_eq!(actual.status.code(), expected.status.code(), "{flags:?}");
     }
+}
+
+/// A daemon with two logs, of which one is sealed.
+fn two_logs() -> Daemon {
+    let daemon = Daemon::started("");
+    append(daemon.log("a.log"), "one\ntwo\n");
+    daemon.ctl(&["seal"]);
+    append(daemon.log("b.log"), "three\n");
+    daemon.ctl(&["sync"]);
+    daemon
+}
+
+/// Runs a command line in the daemon's directory, and checks its code, output and complaint.
+#[track_caller]
+fn check(daemon: &Daemon, line: &str, code: i32, output: &str, complaint: &str) {
+    let words: Vec<_> = line.split(' ').collect();
+    let actual = daemon.command(&words).current_dir(&daemon.root).output().unwrap();
+    let stdout = text(&actual.stdout).replace(daemon.log("").to_str().unwrap(), "");
+    assert_eq!((actual.status.code(), &*stdout), (Some(code), output), "{actual:?}");
+    assert!(text(&actual.stderr).contains(complaint), "{actual:?}");
+    assert_eq!(actual.stderr.is_empty(), complaint.is_empty(), "{actual:?}");
+}
+
+#[test]
+fn a_source_that_is_not_stored_is_named() {
+    let (daemon, nope) = (&two_logs(), "nope: no stored line");
+    append(daemon.log("empty.log"), "");
+    check(daemon, "query one --source nope", 1, "", nope);
+    check(daemon, "query one --source a.log --source nope", 0, "a.log:one\n", nope);
+    check(daemon, "query one a.log nope", 2, "a.log:one\n", nope);
+    check(daemon, "query -q one a.log nope", 0, "", nope);
+    check(daemon, "query -s one nope", 2, "", "");
+    check(daemon, "query one logs/empty.log", 1, "", "empty.log: no stored line");
+    check(daemon, "query one b.log", 1, "", "");
+    check(daemon, "--data-dir data query one nope", 2, "", nope);
+    check(daemon, "cat --source nope", 0, "", nope);
+    check(daemon, "cat nope", 2, "", nope);
+    check(daemon, "cat data/../logs/b.log", 0, "three\n", "");
+}
+
+#[test]
+fn habits_from_grep_work_or_get_advice() {
+    let daemon = &two_logs();
+    fs::write(daemon.path("patterns"), "one\nthree\n").unwrap();
+    fs::write(daemon.path("none"), "").unwrap();
+    check(daemon, "query -L one", 0, "b.log\n", "");
+    check(daemon, "query -L -m1 e", 0, "", "");
+    check(daemon, "query -L four a.log", 1, "a.log\n", "");
+    check(daemon, "query -I --include b.* e", 0, "b.log:three\n", "");
+    check(daemon, "query -r --include b.* e logs", 0, "b.log:three\n", "");
+    check(daemon, "query -c -m0 e", 1, "", "");
+    check(daemon, "query -P e", 2, "", "use -E");
+    check(daemon, "query -G e", 2, "", "use -E");
+    check(daemon, "query -h --file patterns", 0, "one\nthree\n", "");
+    check(daemon, "query -h --file patterns b.log", 0, "three\n", "");
+    check(daemon, "query --file none", 1, "", "");
+    check(daemon, "query -cvx --file none", 0, "3\n", "");
+    check(daemon, "query --file nope", 2, "", "nope: No such file");
+    check(daemon, "query -f patterns --until -1h", 1, "", "use --file");
+}
+
+#[test]
+fn a_follower_names_an_unknown_source_at_once() {
+    let daemon = two_logs();
+    let mut follower = daemon.command(&["query", "-f", "x", "--source", "nope"]);
+    let mut follower = follower.stderr(Stdio::piped()).spawn().unwrap();
+    let complaint = BufReader::new(follower.stderr.take().unwrap()).lines().next();
+    follower.kill().and_then(|()| follower.wait()).unwrap();
+    assert!(complaint.unwrap().unwrap().contains("nope: no stored line"));
 }

@@ -3,8 +3,9 @@
 mod common;
 
 use std::fs;
-use std::io::Write;
-use std::process::Stdio;
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Child, Stdio};
+use std::time::{Duration, SystemTime};
 
 use common::{Daemon, numbered, text, wait_until};
 
@@ -53,10 +54,15 @@ fn an_interrupted_import_goes_on_where_it_stopped() {
 
     let packed = gzip(&content);
     for cut in [packed.len() / 4, packed.len() * 4 / 5] {
-        assert!(import(&daemon, "cut.gz", &packed[..cut]).contains("cannot read it to its end"));
+        let before = daemon.stored().lines().count();
+        let message = import(&daemon, "cut.gz", &packed[..cut]);
+        let added = daemon.stored().lines().count() - before;
+        assert!(message.contains("cannot read it to its end"), "{message}");
+        assert!(message.ends_with(&format!("lines added: {added}\n")), "{message}");
         assert!(content.starts_with(&daemon.stored()));
     }
-    assert!(import(&daemon, "whole.gz", &packed).contains("imported before"));
+    let earlier = format!("imported before as {}\n", daemon.path("cut.gz").display());
+    assert!(import(&daemon, "whole.gz", &packed).ends_with(&earlier));
     assert!(daemon.stored() == content);
     assert_eq!(
         daemon.ctl(&["query", "-hn", "line 59999 "]),
@@ -82,9 +88,11 @@ fn a_text_cut_anywhere_is_completed_by_the_whole_and_adds_nothing_after_it() {
 #[test]
 fn what_has_expired_can_be_imported_again() {
     let daemon = Daemon::started("[retention]\nmax_age = '1s'");
-    import(&daemon, "old", "evidence\n");
-    wait_until("it expires", || daemon.stored().is_empty());
-    assert!(import(&daemon, "old", "evidence\n").ends_with(": 1 line added\n"));
+    for content in ["evidence\n", "no newline"] {
+        import(&daemon, "old", content);
+        wait_until("it expires", || daemon.stored().is_empty());
+        assert!(import(&daemon, "old", content).ends_with(": 1 line added\n"));
+    }
 }
 
 #[test]
@@ -119,4 +127,106 @@ fn imported_lines_keep_their_written_times() {
         daemon.ctl(&["query", "-h", "", "--since", "2019-03-01 12:30", "--until", "-1h"]),
         "2019-03-01 11:00:00 b\n"
     );
+}
+
+#[test]
+fn a_corrupt_archive_adds_nothing() {
+    let daemon = Daemon::started("");
+    let content = numbered("a", 0..30_000);
+    let mut zstd = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    zstd.include_checksum(true).and_then(|()| zstd.write_all(content.as_bytes())).unwrap();
+    for mut packed in [gzip(&content), zstd.finish().unwrap()] {
+        packed[200_000..][..4].copy_from_slice(b"oops");
+        assert!(import(&daemon, "bad", packed).contains("no lines were added"));
+    }
+    assert_eq!(daemon.stored(), "");
+}
+
+/// An import from a pipe that has sent `text`, and stays open.
+fn idle_import(daemon: &Daemon, name: &str, text: &str) -> Child {
+    let mut command = daemon.command(&["import", "--name", name, "-"]);
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut client = command.spawn().unwrap();
+    client.stdin.as_mut().unwrap().write_all(text.as_bytes()).unwrap();
+    client
+}
+
+#[test]
+fn an_idle_pipe_holds_back_neither_its_lines_nor_other_imports() {
+    let daemon = Daemon::started("");
+    import(&daemon, "earlier", numbered("a", 0..500));
+    let mut pipe = idle_import(&daemon, "pipe", "first\nsec");
+    wait_until("its line is found", || daemon.ctl(&["cat", "--source", "pipe"]) == "first\n");
+    assert!(import(&daemon, "other", "other\n").ends_with(": 1 line added\n"));
+    pipe.stdin.take().unwrap().write_all(b"ond\n").unwrap();
+    assert!(pipe.wait().unwrap().success());
+    assert_eq!(daemon.ctl(&["cat", "pipe"]), "first\nsecond\n");
+}
+
+#[test]
+fn an_idle_pipe_that_is_overtaken_repeats_nothing() {
+    let daemon = Daemon::started("");
+    let mut pipe = idle_import(&daemon, "pipe", &numbered("a", 0..100));
+    wait_until("its lines are in", || daemon.stored() == numbered("a", 0..100));
+    import(&daemon, "whole", numbered("a", 0..200));
+    pipe.stdin.take().unwrap().write_all(numbered("a", 100..200).as_bytes()).unwrap();
+    assert!(text(&pipe.wait_with_output().unwrap().stderr).contains("another import"));
+    assert!(daemon.stored() == numbered("a", 0..200));
+}
+
+#[test]
+fn an_import_that_must_wait_says_what_for() {
+    let daemon = Daemon::started("");
+    let content = numbered("a", 0..60_000);
+    import(&daemon, "earlier", &content);
+    // This is more than the pipe and the socket hold, so the repeat has its turn.
+    let mut repeat = idle_import(&daemon, "repeat", &content[..2_000_000]);
+    let mut waiting = idle_import(&daemon, "waiting", "new\n");
+    let notice = BufReader::new(waiting.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap();
+    assert_eq!(notice, "oespctl: waiting for the import of repeat to end");
+    assert!(repeat.wait().unwrap().success() && waiting.wait().unwrap().success());
+    assert!(daemon.stored() == content + "new\n");
+}
+
+#[test]
+fn displacing_stored_lines_is_warned_of() {
+    let daemon = Daemon::started("[retention]\nmax_size = '1MiB'");
+    for (lines, warned) in [(10, false), (150_000, true)] {
+        fs::write(daemon.path("old"), numbered("a", 0..lines)).unwrap();
+        let output = daemon.try_ctl(&["import", daemon.path("old").to_str().unwrap()]);
+        assert!(output.status.success());
+        assert_eq!(text(&output.stderr).contains("max_size"), warned, "{output:?}");
+    }
+}
+
+#[test]
+fn a_file_is_stored_under_its_plain_path_and_dated_by_its_last_write() {
+    let mut daemon = Daemon::started("");
+    let path = daemon.path("old");
+    fs::write(&path, "banner\n2001-01-01T00:00:00Z timed\n").unwrap();
+    let in_2001 = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000);
+    fs::File::open(&path).unwrap().set_modified(in_2001).unwrap();
+    daemon.ctl(&["import", daemon.path("logs/../old").to_str().unwrap()]);
+    for then in ["sync", "seal", "sync"] {
+        let found = daemon.ctl(&["query", "", "--since", "2001-09-09", "--until", "2001-09-10"]);
+        assert_eq!(found, format!("{}:banner\n", path.display()));
+        daemon.ctl(&[then]);
+        daemon.kill();
+        daemon.start();
+    }
+}
+
+#[test]
+fn a_sources_format_and_encoding_apply() {
+    let daemon = Daemon::started("");
+    let path = daemon.path("old");
+    let path = path.to_str().unwrap();
+    fs::write(
+        path,
+        b"2026-01-05T10:00:00Z stdout P caf\xe9 \n2026-01-05T10:00:00Z stdout F \x1b[1mnoir\n",
+    )
+    .unwrap();
+    assert!(daemon.refused(&["import", "--encoding", "morse", path]).contains("not a known"));
+    daemon.ctl(&["import", "--format", "cri", "--encoding", "latin1", "--strip-ansi", path]);
+    assert!(daemon.stored().ends_with("café noir\n"), "{}", daemon.stored());
 }

@@ -109,6 +109,13 @@ impl<'a> Connection<'a> {
         &mut self.input
     }
 
+    /// Waits up to `limit` for the client to send something or to leave, and says whether it did.
+    pub fn has_input_within(&self, limit: Duration) -> bool {
+        let mut socket = [PollFd::new(&self.client.stream, PollFlags::IN)];
+        !self.input.buffer().is_empty()
+            || poll(&mut socket, Timespec::try_from(limit).ok().as_ref()) != Ok(0)
+    }
+
     /// Notes that the request is in. A `timed` one is held to `query_timeout`.
     pub fn begin(&mut self, timed: bool) -> io::Result<()> {
         self.input.get_mut().connected = None;

@@ -117,6 +117,8 @@ pub fn run(origin: Origin) -> Result<(), Error> {
         imports: Imports::new(imported, ids),
         health,
     });
+    let shared = daemon.clone();
+    spawn("imports", move || import::end_old_halves(&shared))?;
     listener::start(socket.listener()?, daemon.clone())?;
     systemd::ready();
 

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 pub use status::{SourceStatus, Status};
 pub use text::Text;
 
+use crate::tail::Format;
 use crate::time::Millis;
 
 pub const VERSION: u64 = 1;
@@ -48,9 +49,15 @@ pub enum Request {
 pub struct Import {
     /// What the lines are shown under. The daemon never opens it.
     pub name: Text,
-    /// When the text was last written, for times that have no year.
+    /// When the text was last written, for times that have no year and lines that have no time.
     pub modified: Option<Millis>,
     pub timezone: Option<String>,
+    /// These three are as in a source's settings.
+    pub encoding: Option<String>,
+    #[serde(default)]
+    pub format: Format,
+    #[serde(default)]
+    pub strip_ansi: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -118,6 +125,10 @@ pub enum Reply {
     Damage {
         message: String,
     },
+    /// Something for the user to know now, such as what the request waits for.
+    Notice {
+        message: String,
+    },
     Ready,
     Done(Box<Done>),
     Error {
@@ -138,6 +149,12 @@ pub struct Done {
     /// The bytes of an import that the store had already.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub skipped_bytes: Option<u64>,
+    /// The name that those bytes are under, if it is another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skipped_name: Option<Text>,
+    /// The request's `sources` that no stored line has.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unknown_sources: Vec<Text>,
     /// The files verified.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub files: Option<u64>,
@@ -147,7 +164,7 @@ pub struct Done {
     pub stats: Option<Stats>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub status: Option<Status>,
-    /// What a reload could not apply.
+    /// What a reload could not apply, or what was amiss in an import.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
 }

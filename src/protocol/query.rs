@@ -53,6 +53,8 @@ pub struct Query {
     #[serde(skip_serializing_if = "is_default")]
     pub no_filename: bool,
     #[serde(skip_serializing_if = "is_default")]
+    pub no_group_separator: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub line_number: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub byte_offset: bool,
@@ -88,9 +90,18 @@ pub enum Mode {
     Count,
     /// The name of each source that has a match.
     Files,
+    /// The name of each source that has none.
+    FilesWithoutMatch,
     /// Only whether there is a match.
     Quiet,
     Histogram,
+}
+
+impl Mode {
+    /// Whether one match in a source is all that matters of it.
+    pub fn lists_sources(self) -> bool {
+        matches!(self, Mode::Files | Mode::FilesWithoutMatch)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -28,6 +28,7 @@ use self::report::Report;
 use self::selector::Selector;
 use crate::protocol::{Done, Mode, Query, Text};
 use crate::store::Reader;
+use crate::time::Millis;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -55,6 +56,9 @@ const FOLLOW_CHECK: Duration = Duration::from_millis(250);
 /// A follower gathers new lines for this long, rather than searching after each append.
 const FOLLOW_PACE: Duration = Duration::from_millis(10);
 
+/// A follower ends this many milliseconds after `--until`, when the lines written by then are in.
+const FOLLOW_GRACE: i64 = 2000;
+
 pub fn run(store: &Reader, query: &Query, output: &mut dyn Output) -> Result<Done, Error> {
     answer(store, query, Report::new(query, output))
 }
@@ -72,12 +76,13 @@ pub fn cat(
 }
 
 fn answer(store: &Reader, query: &Query, mut report: Report) -> Result<Done, Error> {
-    if query.follow && matches!(query.mode, Mode::Count | Mode::Histogram) {
+    if query.follow && matches!(query.mode, Mode::Count | Mode::Histogram | Mode::FilesWithoutMatch)
+    {
         return Err(Error::Refused(
-            "a count or a histogram cannot follow, as it would never end".into(),
+            "-c, -L and --histogram cannot follow, as they answer only at the end".into(),
         ));
     }
-    let began = Instant::now();
+    let (began, mut snapshot_time) = (Instant::now(), Millis::now());
     let selector = Selector::new(query)?;
     let mut pass = Pass::new(store.snapshot(), &selector);
     let start = match query.last {
@@ -85,15 +90,21 @@ fn answer(store: &Reader, query: &Query, mut report: Report) -> Result<Done, Err
         None => Start::default(),
     };
     pass.run(&start, &mut report)?;
-    while query.follow && !report.is_complete() {
+    if query.mode == Mode::FilesWithoutMatch {
+        report.list_the_rest(&pass)?;
+    }
+    let end = query.until.map_or(i64::MAX, |until| until.0.saturating_add(FOLLOW_GRACE));
+    while query.follow && !report.is_complete() && snapshot_time.0 < end {
         report.check()?;
         std::thread::sleep(FOLLOW_PACE);
         store.wait_for_change(pass.version(), FOLLOW_CHECK);
+        snapshot_time = Millis::now();
         // The pass runs even if the wait timed out: the snapshot may have an append that the version
         // does not count yet. It also lets go of the files that have expired.
         let next = Pass::new(store.snapshot(), &selector);
         next.run(&next.resume_after(&pass, &mut report)?, &mut report)?;
         pass = next;
     }
-    Ok(report.finish(began.elapsed()))
+    let unknown_sources = sources::unknown(&query.sources, store);
+    Ok(Done { unknown_sources, ..report.finish(began.elapsed()) })
 }

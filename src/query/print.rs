@@ -70,7 +70,7 @@ impl<'a> Printer<'a> {
     }
 
     pub fn separator(&mut self) {
-        if !self.query.json {
+        if !self.query.json && !self.query.no_group_separator {
             self.paint(SEPARATOR, b"--");
             self.buffer.push(b'\n');
         }

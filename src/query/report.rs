@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::Output;
 use super::context::{Context, Neighbours};
 use super::histogram::Buckets;
-use super::pass::Found;
+use super::pass::{Found, Pass};
 use super::print::{Printer, Role};
 use super::selector::{Excerpt, Selector};
 use crate::protocol::{Done, Mode, Query, Stats};
@@ -37,7 +37,12 @@ impl<'a> Report<'a> {
             printer: Printer::new(query, output),
             context: Context::new(query),
             lines: 0,
-            limit: if query.mode == Mode::Quiet { limit.min(1) } else { limit },
+            limit: match query.mode {
+                Mode::Quiet => limit.min(1),
+                // Stopping early would leave sources that have a match on the list.
+                Mode::FilesWithoutMatch if limit > 0 => u64::MAX,
+                _ => limit,
+            },
             buckets: Buckets::new(query),
             damage: HashSet::new(),
             stats: Stats::default(),
@@ -112,6 +117,7 @@ impl<'a> Report<'a> {
                     self.printer.name(&excerpt.label);
                 }
             }
+            (Mode::FilesWithoutMatch, _) => _ = listed.lock().insert(excerpt.label.name),
             (Mode::Histogram, _) => lines.for_each(|line| self.buckets.add(line.time)),
             (Mode::Count | Mode::Quiet, _) => {}
         }
@@ -124,6 +130,23 @@ impl<'a> Report<'a> {
             context.settle(complete, around, &mut self.printer)?;
         }
         around.damage.drain(..).try_for_each(|message| self.damage(message))?;
+        self.printer.flush()
+    }
+
+    /// Prints the name of each source in which `pass` has found nothing.
+    pub fn list_the_rest(&mut self, pass: &Pass) -> io::Result<()> {
+        let Selector { sources, listed, .. } = pass.selector;
+        for part in 0..pass.parts() {
+            let labels = pass.view(part).and_then(|view| {
+                view.map_or(Ok(Vec::new()), |view| view.labels().map_err(|error| error.to_string()))
+            });
+            for label in labels.or_else(|damage| self.damage(damage).map(|()| Vec::new()))? {
+                let wanted = sources.is_everything() || sources.contains(&label.name);
+                if wanted && listed.lock().insert(label.name.clone()) {
+                    self.printer.name(&label);
+                }
+            }
+        }
         self.printer.flush()
     }
 

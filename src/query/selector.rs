@@ -25,11 +25,11 @@ pub struct Selector<'q> {
     pub matcher: Matcher,
     and: Vec<Matcher>,
     not: Vec<Matcher>,
-    sources: Sources,
+    pub sources: Sources,
     filter: Filter,
     since: Millis,
     until: Millis,
-    /// The sources that `-l` has printed, which need no more reading.
+    /// The sources in which `-l` or `-L` has found a match, which need no more reading.
     pub listed: Mutex<HashSet<Arc<Path>>>,
 }
 
@@ -135,7 +135,7 @@ impl<'q> Selector<'q> {
     }
 
     pub fn is_listed(&self, view: &View, block: &Block) -> bool {
-        self.query.mode == Mode::Files
+        self.query.mode.lists_sources()
             && view.label(block).is_ok_and(|label| self.listed.lock().contains(&label.name))
     }
 

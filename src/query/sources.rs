@@ -1,5 +1,6 @@
 //! `--source`: which names a query looks at.
 
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -8,6 +9,7 @@ use globset::{GlobBuilder, GlobSet};
 
 use super::Error;
 use crate::protocol::Text;
+use crate::store::Reader;
 
 pub struct Sources {
     /// The arguments as they are, so that a name is found whatever characters it has.
@@ -40,4 +42,23 @@ impl Sources {
         self.paths.iter().any(|path| name.starts_with(path) || name.ends_with(path))
             || self.globs.is_match(name)
     }
+}
+
+/// The arguments that match no stored name. While a segment is damaged, none is known not to.
+pub fn unknown(arguments: &[Text], store: &Reader) -> Vec<Text> {
+    let each = arguments.chunks(1).filter_map(|one| Some((&one[0], Sources::new(one).ok()?)));
+    let (mut unknown, mut seen) = (each.collect::<Vec<_>>(), HashSet::new());
+    let parts = if unknown.is_empty() { Vec::new() } else { store.snapshot().parts };
+    // Most sources have lines in the newest parts.
+    for part in parts.iter().rev() {
+        let labels = part.open().and_then(|view| view.map(|view| view.labels()).transpose());
+        let Ok(labels) = labels else { return Vec::new() };
+        for label in labels.into_iter().flatten().filter(|label| seen.insert(label.name.clone())) {
+            unknown.retain(|(_, sources)| !sources.contains(&label.name));
+        }
+        if unknown.is_empty() {
+            break;
+        }
+    }
+    unknown.into_iter().map(|(argument, _)| argument.clone()).collect()
 }

@@ -19,6 +19,8 @@ pub struct Batch {
     /// Where the source is to resume. The store only keeps it.
     pub bookmark: Vec<u8>,
     pub read: Millis,
+    /// The time of a new stream's lines until one has its own, if that is not when they were read.
+    pub first_time: Option<Millis>,
     /// For each line of `text`, where it ends and the time written in it.
     pub(super) lines: Vec<(usize, Option<Millis>)>,
     pub(super) partial_time: Option<Millis>,
@@ -45,6 +47,7 @@ impl Batch {
             partial,
             bookmark: Vec::new(),
             read: Millis::now(),
+            first_time: None,
         }
     }
 

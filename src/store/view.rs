@@ -205,6 +205,19 @@ impl View {
         }
     }
 
+    /// Whose lines it has.
+    pub fn labels(&self) -> Result<Vec<Label>, Error> {
+        match self.source.listing() {
+            Ok(listing) => Ok(listing.labels.to_vec()),
+            Err(segment) => {
+                let labels = segment.directory().and_then(|directory| {
+                    (0..directory.streams()?.len() as u32).map(|at| directory.label(at)).collect()
+                });
+                labels.map_err(|error| self.damaged(error))
+            }
+        }
+    }
+
     /// The streams that it has lines of, some perhaps more than once.
     pub fn streams(&self) -> Result<Vec<StreamId>, Error> {
         match self.source.listing() {

@@ -162,6 +162,7 @@ impl Writer {
         let declared = self.streams.open.get(&id).is_some_and(|stream| stream.label == batch.label);
         let stream = self.streams.declare(batch.label.clone());
         if !declared {
+            stream.position.written = stream.position.written.or(batch.first_time);
             self.record.stream(stream);
         }
         stream.bookmark.clone_from(&batch.bookmark);

@@ -43,7 +43,7 @@ mod unpack;
 mod watch;
 mod wire;
 
-pub use decode::{DEFAULT_MAX_LINE, Decoder, Format};
+pub use decode::{DEFAULT_MAX_LINE, Decoder, Decoding, Format};
 pub use event::{Event, FileId, Saved, Update};
 pub use source::{Source, SourceError};
 pub use tailer::{Handle, Tailer};

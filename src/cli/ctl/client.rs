@@ -5,7 +5,7 @@ use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 
-use super::terminal::Terminal;
+use super::terminal::{Terminal, complain};
 use crate::config::defaults;
 use crate::daemon::{Failure, NEEDS_A_DAEMON, read_store};
 use crate::protocol::{Done, Reply, Request};
@@ -87,6 +87,7 @@ impl Exchange {
             match Reply::read(&mut self.input, LONGEST_REPLY).map_err(cut_short)? {
                 Reply::Data { bytes } => self.pass_on(bytes, terminal)?,
                 Reply::Damage { message } => terminal.damage(message)?,
+                Reply::Notice { message } => complain(&message),
                 Reply::Ready => return Ok(Done::default()),
                 Reply::Done(done) => return Ok(*done),
                 Reply::Error { message } => return Err(message.into()),

@@ -2,21 +2,22 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::Args;
-use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use clap::{Args, ValueEnum};
+use indicatif::{HumanBytes, HumanCount};
 
-use super::TROUBLE;
 use super::client::Target;
 use super::terminal::{Terminal, complain};
+use super::{TROUBLE, sources};
+use crate::cli::progress;
 use crate::daemon::Failure;
 use crate::protocol::{Done, Import, Reply, Request};
 use crate::query::escape;
-use crate::tail::unpack;
+use crate::tail::{self, unpack};
 
 /// The text in one piece.
 const PIECE: usize = 256 << 10;
@@ -32,6 +33,22 @@ pub struct Arguments {
     /// The zone of times written without one [default: the daemon's local zone]
     #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
     timezone: Option<String>,
+    /// The character set, such as windows-1252 [default: UTF-8 or UTF-16, by content]
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<String>,
+    /// The wrapping to take off each line
+    #[arg(long, value_enum, default_value_t = Format::Plain)]
+    format: Format,
+    /// Remove colour codes
+    #[arg(long)]
+    strip_ansi: bool,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Format {
+    Plain,
+    Docker,
+    Cri,
 }
 
 impl Arguments {
@@ -40,7 +57,10 @@ impl Arguments {
         for path in &self.files {
             let shown = escape(path.as_os_str().as_encoded_bytes());
             match self.import(path, target, terminal) {
-                Ok(done) => terminal.print(&format!("{shown}: {}\n", describe(&done)))?,
+                Ok(done) => {
+                    terminal.print(&format!("{shown}: {}\n", describe(&done)))?;
+                    done.warnings.iter().for_each(|text| complain(&format!("{shown}: {text}")));
+                }
                 Err(error) => {
                     complain(&format!("{shown}: {error}"));
                     code = ExitCode::from(TROUBLE);
@@ -58,16 +78,25 @@ impl Arguments {
     ) -> Result<Done, Failure> {
         let (file, own_name) = match path == Path::new("-") {
             true => (io::stdin().as_fd().try_clone_to_owned()?.into(), "(standard input)".into()),
-            false => (File::open(path)?, std::path::absolute(path)?.into_os_string()),
+            false => (File::open(path)?, sources::absolute(path)?.into_os_string()),
         };
         let metadata = Some(file.metadata()?).filter(|metadata| metadata.is_file());
-        let progress = progress_bar(metadata.as_ref().map(|metadata| metadata.len()));
-        let mut text = unpack(progress.wrap_read(file))?;
+        let size = metadata.as_ref().map(|metadata| metadata.len());
+        size.map_or(Ok(()), |size| check_archive(&file, size))?;
+        let progress = progress::bar(size);
+        let mut text = unpack(progress.wrap_read(file))?.text;
 
         let mut exchange = target.send(&Request::Import(Import {
             name: self.name.clone().unwrap_or(own_name).into(),
             modified: metadata.and_then(|metadata| metadata.modified().ok()).map(Into::into),
             timezone: self.timezone.clone(),
+            encoding: self.encoding.clone(),
+            format: match self.format {
+                Format::Plain => tail::Format::Plain,
+                Format::Docker => tail::Format::Docker,
+                Format::Cri => tail::Format::Cri,
+            },
+            strip_ansi: self.strip_ansi,
         }))?;
         exchange.receive(terminal)?;
         let mut piece = vec![0; PIECE];
@@ -77,7 +106,10 @@ impl Arguments {
                 Ok(length) => length,
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
                 Err(error) => {
-                    break Reply::Error { message: format!("cannot read it to its end: {error}") };
+                    let doubt =
+                        if is_damage(&error) { ", and some lines may be garbled" } else { "" };
+                    let message = format!("cannot read it to its end: {error}{doubt}");
+                    break Reply::Error { message };
                 }
             };
             if exchange.send(&Reply::Data { bytes: length as u64 }, &piece[..length]).is_err() {
@@ -90,25 +122,38 @@ impl Arguments {
     }
 }
 
-/// Drawn only if standard error is a terminal.
-fn progress_bar(size: Option<u64>) -> ProgressBar {
-    let (bar, template) = match size {
-        Some(size) => (
-            ProgressBar::new(size),
-            "{wide_bar} {bytes}/{total_bytes}  {bytes_per_sec}  {eta} left",
-        ),
-        None => (ProgressBar::no_length(), "{spinner} {bytes}  {bytes_per_sec}"),
-    };
-    let style = ProgressStyle::with_template(template).expect("the templates are valid");
-    bar.with_style(style).with_finish(ProgressFinish::AndClear)
+/// Reads an archive through and goes back, as its checksum comes only after the lines that damage
+/// has garbled. One that is merely cut short passes: what it has is sound.
+fn check_archive(mut file: &File, size: u64) -> Result<(), Failure> {
+    let start = file.stream_position()?;
+    let read = unpack(progress::bar(Some(size)).wrap_read(file)).and_then(|mut unpacked| {
+        if unpacked.was_packed { io::copy(&mut unpacked.text, &mut io::sink()) } else { Ok(0) }
+    });
+    match read {
+        Err(error) if is_damage(&error) => Err(format!(
+            "the archive is damaged ({error}), so no lines were added; import a sound copy, or \
+             unpack it and import what looks right"
+        )
+        .into()),
+        _ => Ok(file.seek(SeekFrom::Start(start)).map(drop)?),
+    }
+}
+
+fn is_damage(error: &io::Error) -> bool {
+    error.raw_os_error().is_none()
+        && !matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::Unsupported)
 }
 
 fn describe(done: &Done) -> String {
     let lines = done.lines.unwrap_or(0);
     let added = format!("{} line{} added", HumanCount(lines), if lines == 1 { "" } else { "s" });
+    let before = match &done.skipped_name {
+        Some(name) => format!("imported before as {}", escape(&name.0)),
+        None => "imported before".into(),
+    };
     match done.skipped_bytes.unwrap_or(0) {
         0 => added,
-        _ if lines == 0 => "imported before; nothing added".into(),
-        skipped => format!("{added} after {} imported before", HumanBytes(skipped)),
+        _ if lines == 0 => format!("{before}; nothing added"),
+        skipped => format!("{added} after {} {before}", HumanBytes(skipped)),
     }
 }

@@ -16,6 +16,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use self::client::Target;
+use self::sources::Sources;
 use self::terminal::Terminal;
 use super::{index, manual};
 use crate::daemon::Failure;
@@ -52,6 +53,9 @@ enum Command {
     Query(Box<query::Arguments>),
     /// Print the stored lines as their sources had them
     Cat {
+        /// As --source, but it is an error if one is not stored
+        #[arg(value_name = "SOURCE")]
+        paths: Vec<OsString>,
         /// Only the sources whose path matches; repeatable
         #[arg(long, value_name = "GLOB")]
         source: Vec<OsString>,
@@ -111,7 +115,7 @@ const TROUBLE: u8 = 2;
 pub fn main() -> ExitCode {
     let words: Vec<OsString> = std::env::args_os().collect();
     let arguments = Arguments::plain_query(&words)
-        .unwrap_or_else(|| Arguments::parse_from(query::join_color_value(words)));
+        .unwrap_or_else(|| Arguments::parse_from(query::respell(words)));
     let mut terminal = Terminal::new();
     match run(arguments, &mut terminal) {
         _ if terminal.is_closed() => ExitCode::SUCCESS,
@@ -135,8 +139,8 @@ fn run(
         Command::Import(arguments) => return arguments.run(&target, terminal),
         Command::Index(command) => return command.run(),
         Command::Manual { directory } => return manual::write(&directory),
-        Command::Cat { source } => {
-            Request::Cat { sources: sources::resolve(source), escape: terminal.is_screen() }
+        Command::Cat { paths, source } => {
+            return cat(&Sources::new(source, paths), &target, terminal);
         }
         Command::Sync => Request::Sync {},
         Command::Seal => Request::Seal {},
@@ -144,17 +148,18 @@ fn run(
         Command::Verify => Request::Verify {},
     };
     let done = target.ask(&request, terminal)?;
-    if let Request::Cat { sources, .. } = &request
-        && done.lines == Some(0)
-        && terminal.is_screen()
-    {
-        sources::hint(sources, &target, terminal);
-    }
     done.warnings.iter().for_each(|warning| terminal::complain(warning));
     if let Some(files) = done.files.filter(|_| !terminal.saw_damage()) {
         terminal.print(&format!("all {files} files are sound\n"))?;
     }
     Ok(terminal.exit_code(true))
+}
+
+fn cat(sources: &Sources, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
+    let request = Request::Cat { sources: sources.all(), escape: terminal.is_screen() };
+    let unknown = target.ask(&request, terminal)?.unknown_sources;
+    sources::complain_of(&unknown);
+    Ok(if sources.lack_a_file(&unknown) { TROUBLE.into() } else { terminal.exit_code(true) })
 }
 
 #[cfg(test)]

@@ -1,11 +1,13 @@
 //! From an import's new text to batches for the indexer.
 
+use parking_lot::MutexGuard;
+
 use super::ledger::{Digest, Imported};
 use crate::daemon::Daemon;
 use crate::daemon::intake::{IMPORTED, Message};
-use crate::store::{Batch, Label};
+use crate::store::{Batch, Label, StreamId};
 use crate::tail::DEFAULT_MAX_LINE;
-use crate::time::Clock;
+use crate::time::{Clock, Millis};
 
 /// The text in one batch, unless a line is longer.
 pub const BATCH: usize = 256 << 10;
@@ -19,8 +21,10 @@ pub fn send(daemon: &Daemon, message: Message) -> Result<(), String> {
 pub struct Feed<'a> {
     daemon: &'a Daemon,
     /// Kept equal to what has been sent.
-    pub known: &'a mut Vec<Imported>,
-    label: Label,
+    pub known: MutexGuard<'a, Vec<Imported>>,
+    pub label: Label,
+    /// When the text was last written, if it is a file's.
+    modified: Option<Millis>,
     clock: Clock,
     /// Of all that the store has of the stream.
     digest: Digest,
@@ -31,9 +35,24 @@ pub struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    pub fn new(daemon: &'a Daemon, known: &'a mut Vec<Imported>, label: Label) -> Feed<'a> {
+    pub fn new(
+        daemon: &'a Daemon,
+        known: MutexGuard<'a, Vec<Imported>>,
+        label: Label,
+        modified: Option<Millis>,
+    ) -> Feed<'a> {
         let (clock, digest) = (Clock::new(&label.zone), Digest::default());
-        Feed { daemon, known, label, clock, digest, pending: Vec::new(), stored: 0, lines: 0 }
+        Feed {
+            daemon,
+            known,
+            label,
+            modified,
+            clock,
+            digest,
+            pending: Vec::new(),
+            stored: 0,
+            lines: 0,
+        }
     }
 
     /// Goes on with the earlier import `known[index]`, whose text has this digest.
@@ -58,6 +77,23 @@ impl<'a> Feed<'a> {
         Ok(())
     }
 
+    /// Lets other imports run during `wait`.
+    pub fn step_aside<T>(&mut self, wait: impl FnOnce() -> T) -> Result<T, String> {
+        let outcome = MutexGuard::unlocked(&mut self.known, wait);
+        let own = self.known.iter().find(|known| known.label.stream == self.label.stream);
+        if own.map_or(0, |own| own.length) != self.digest.length() {
+            return Err(
+                "while it waited for more text, its lines expired or another import of the \
+                        same text went on from them"
+                    .into(),
+            );
+        }
+        if own.is_some_and(|own| own.half.is_empty()) {
+            self.pending.drain(..std::mem::take(&mut self.stored));
+        }
+        Ok(outcome)
+    }
+
     /// A last line with no newline stays a half line: the text may have been cut short there, and
     /// be imported again whole.
     pub fn finish(&mut self) -> Result<(), String> {
@@ -69,10 +105,11 @@ impl<'a> Feed<'a> {
         let rest = self.pending.split_off(length);
         let text = std::mem::take(&mut self.pending);
         self.digest.push(&text[std::mem::take(&mut self.stored)..]);
-        self.end_other_halves()?;
+        end_halves(self.daemon, &mut self.known, Some(self.label.stream))?;
         let (text, half) = if as_half { (Vec::new(), text) } else { (text, Vec::new()) };
         let imported = self.digest.record(self.label.clone(), half);
-        let batch = batch(&imported, text, &mut self.clock);
+        let mut batch = batch(&imported, text, &mut self.clock);
+        batch.first_time = self.modified.map(|modified| modified.min(batch.read));
         let lines = batch.lines() as u64 + u64::from(as_half);
         send(self.daemon, Message::Batch(batch))?;
         self.known.retain(|known| known.label.stream != imported.label.stream);
@@ -80,28 +117,23 @@ impl<'a> Feed<'a> {
         (self.pending, self.lines) = (rest, self.lines + lines);
         Ok(())
     }
+}
 
-    /// Once something else is imported, an earlier import's half line is stored as a line, so that
-    /// it is sealed and expires like the others.
-    fn end_other_halves(&mut self) -> Result<(), String> {
-        for other in self
-            .known
-            .iter_mut()
-            .filter(|other| !other.half.is_empty() && other.label.stream != self.label.stream)
-        {
-            let ended = Imported { half: Vec::new(), ..other.clone() };
-            send(
-                self.daemon,
-                Message::Batch(batch(
-                    &ended,
-                    other.half.clone(),
-                    &mut Clock::new(&ended.label.zone),
-                )),
-            )?;
-            *other = ended;
+/// Stores the half lines of imports as lines, so that they are sealed and expire like the others.
+pub fn end_halves(
+    daemon: &Daemon,
+    known: &mut [Imported],
+    except: Option<StreamId>,
+) -> Result<(), String> {
+    for imported in known {
+        if !imported.half.is_empty() && Some(imported.label.stream) != except {
+            let ended = Imported { half: Vec::new(), ..imported.clone() };
+            let clock = &mut Clock::new(&ended.label.zone);
+            send(daemon, Message::Batch(batch(&ended, imported.half.clone(), clock)))?;
+            *imported = ended;
         }
-        Ok(())
     }
+    Ok(())
 }
 
 /// The batch that brings a stream up to `imported`.

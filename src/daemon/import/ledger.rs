@@ -119,11 +119,6 @@ impl Comparison {
         Comparison { name, agreed: Digest::default(), candidates, held: Vec::new(), resumed: None }
     }
 
-    /// Whether all of the text so far could be in the store.
-    pub fn may_repeat(&self) -> bool {
-        !self.candidates.is_empty()
-    }
-
     /// Of the text so far.
     pub fn length(&self) -> u64 {
         self.agreed.length + self.held.len() as u64
@@ -131,11 +126,24 @@ impl Comparison {
 
     /// The text that no rung has confirmed; and the longer imports that agree up to it, each with
     /// the offset at which to compare the rest.
-    pub fn unconfirmed(&self, known: &[Imported]) -> (&[u8], Vec<(StreamId, u64)>) {
+    pub fn unconfirmed(&self, known: &[Imported]) -> (&[u8], Vec<(Label, u64)>) {
         let candidates = self.candidates.iter().map(|&index| &known[index]);
         let longer =
             candidates.filter(|imported| self.agreed.length > 0 && imported.length > self.length());
-        (&self.held, longer.map(|imported| (imported.label.stream, self.agreed.length)).collect())
+        (&self.held, longer.map(|imported| (imported.label.clone(), self.agreed.length)).collect())
+    }
+
+    /// Whether the text is sure to be no mere beginning of an earlier import, though it has not
+    /// reached the rung that would tell. `differs` compares it with the start of a stream.
+    pub fn is_new_already(
+        &self,
+        known: &[Imported],
+        differs: impl Fn(StreamId, &[u8]) -> bool,
+    ) -> bool {
+        let candidates = self.candidates.iter().map(|&index| &known[index]);
+        candidates
+            .filter(|imported| imported.length >= self.length())
+            .all(|imported| self.agreed.length == 0 && differs(imported.label.stream, &self.held))
     }
 
     /// Takes more text. Returns false once some of it is sure to be new.
@@ -154,7 +162,7 @@ impl Comparison {
             self.held.drain(..length);
             self.agreed = next;
         }
-        self.may_repeat()
+        !self.candidates.is_empty()
     }
 
     /// Looks for candidates that end within the held text, and agree with it to their end.

@@ -3,16 +3,19 @@
 mod feed;
 mod ledger;
 mod stored;
+mod turns;
 
 use std::ffi::OsStr;
-use std::io::Read;
+use std::io::{BufRead, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
 pub use ledger::Imported;
-use parking_lot::Mutex;
+pub use turns::Imports;
+pub(super) use turns::end_old_halves;
 
 use self::feed::{BATCH, Feed};
 use self::ledger::{Comparison, Verdict};
@@ -22,7 +25,7 @@ use super::intake::Message;
 use super::requests::{Failure, ask};
 use crate::protocol::{self, Done, Reply};
 use crate::store::{Label, StreamId};
-use crate::tail::Decoder;
+use crate::tail::{DEFAULT_MAX_LINE, Decoder, Decoding};
 use crate::time::{self, Millis};
 
 /// `PATH_MAX`.
@@ -31,18 +34,8 @@ const LONGEST_NAME: usize = 4096;
 /// The longest line that a client may send between pieces of text.
 const LONGEST_HEADER: u64 = 8192;
 
-pub struct Imports {
-    /// Held for the whole of an import, so that two of one file cannot both take it for new.
-    known: Mutex<Vec<Imported>>,
-    /// The next unused stream, shared with the tailer.
-    ids: Arc<AtomicU64>,
-}
-
-impl Imports {
-    pub fn new(known: Vec<Imported>, ids: Arc<AtomicU64>) -> Imports {
-        Imports { known: Mutex::new(known), ids }
-    }
-}
+const DISPLACED: &str = "the store is at its max_size, so this import displaces the lines stored \
+                         before it, current logs too; raise max_size, or import into another oespd";
 
 pub(super) fn receive(
     daemon: &Daemon,
@@ -54,29 +47,56 @@ pub(super) fn receive(
     }
     let zone = source.timezone.as_deref().map_or(Ok(None), time::parse_zone);
     let zone = zone.map_err(|error| error.to_string())?.unwrap_or_else(time::local_zone_name);
+    let encoding = source.encoding.as_deref().unwrap_or("auto");
+    let decoding = Decoding::new(encoding, source.format, source.strip_ansi, DEFAULT_MAX_LINE)?;
+    let name: Arc<Path> = Path::new(OsStr::from_bytes(&source.name.0)).into();
     let checkpoint = |answer| feed::send(daemon, Message::Checkpoint(Some(answer)));
-    let mut known = daemon.imports.known.lock();
+    let mut known = daemon.imports.take_turn(connection)?;
+    daemon.imports.note_activity(&name);
     // After this the store has all of every earlier import, and can be asked about them.
     ask(checkpoint, connection)?;
     forget_expired(daemon, &mut known)?;
 
     let label = Label::new(
         StreamId(daemon.imports.ids.fetch_add(1, Relaxed)),
-        Path::new(OsStr::from_bytes(&source.name.0)).into(),
+        name,
         zone.into(),
         source.modified.unwrap_or_else(Millis::now),
     );
     let comparison = Some(Comparison::new(&known, label.name.clone()));
-    let mut import =
-        Import { daemon, comparison, feed: Feed::new(daemon, &mut known, label), skipped: 0 };
+    let feed = Feed::new(daemon, known, label, source.modified);
+    let mut import = Import {
+        daemon,
+        comparison,
+        feed,
+        skipped: 0,
+        skipped_name: None,
+        patience: turns::PATIENCE,
+    };
+    let oldest_segment = || daemon.store.snapshot().parts.first().map(|part| part.numbers().0);
+    let (oldest_before, mut decoder) = (oldest_segment(), Decoder::new(decoding));
     connection.reply(&Reply::Ready)?;
-    let received = import.read_all(connection);
+    let received = import.read_all(connection, &mut decoder);
     // The whole lines of a broken import are kept, and a repeat goes on after them.
-    import.finish(received.is_ok())?;
-    ask(checkpoint, connection)?;
-    received.map(|()| Done {
-        lines: Some(import.feed.lines),
-        skipped_bytes: Some(import.skipped),
+    let finished = import.finish(received.is_ok()).and_then(|()| ask(checkpoint, connection));
+
+    let Import { feed: Feed { lines, label, .. }, skipped, skipped_name, .. } = import;
+    let mut warnings = if lines > 0 { decoder.warnings() } else { Vec::new() };
+    // Retention runs a little behind, so the store may be over its size and yet have lost nothing.
+    let max_size = daemon.config.read().retention.max_size.filter(|_| lines > 0);
+    let displaces =
+        |size| daemon.store.totals().stored_bytes > size || oldest_segment() != oldest_before;
+    warnings.extend(max_size.is_some_and(displaces).then(|| DISPLACED.into()));
+    if let Err(error) = finished.and(received) {
+        let outcome = format!("{error}; lines added: {lines}");
+        return Err([vec![outcome], warnings].concat().join("\n").into());
+    }
+    let skipped_name = skipped_name.filter(|name| *name != label.name);
+    Ok(Done {
+        lines: Some(lines),
+        skipped_bytes: Some(skipped),
+        skipped_name: skipped_name.map(|name| name.as_os_str().to_owned().into()),
+        warnings,
         ..Done::default()
     })
 }
@@ -95,12 +115,21 @@ struct Import<'a> {
     comparison: Option<Comparison>,
     feed: Feed<'a>,
     skipped: u64,
+    /// What those bytes are stored under.
+    skipped_name: Option<Arc<Path>>,
+    /// What is left of [`turns::PATIENCE`].
+    patience: Duration,
 }
 
 impl Import<'_> {
-    fn read_all(&mut self, connection: &mut Connection) -> Result<(), Failure> {
-        let (mut decoder, mut buffer) = (Decoder::default(), vec![0; BATCH]);
+    fn read_all(
+        &mut self,
+        connection: &mut Connection,
+        decoder: &mut Decoder,
+    ) -> Result<(), Failure> {
+        let mut buffer = vec![0; BATCH];
         loop {
+            self.await_input(connection)?;
             // The client sends its text as the daemon sends an answer.
             let mut left = match Reply::read(connection.input(), LONGEST_HEADER)? {
                 Reply::Data { bytes } => bytes,
@@ -113,11 +142,34 @@ impl Import<'_> {
                 connection.input().read_exact(piece)?;
                 left -= piece.len() as u64;
                 decoder.push(piece);
-                self.take_decoded(&mut decoder)?;
+                self.take_decoded(decoder)?;
             }
         }
         decoder.finish();
-        self.take_decoded(&mut decoder)
+        self.take_decoded(decoder)
+    }
+
+    /// Keeps a slow pipe from holding back its own lines and other imports, once its text is known
+    /// to be new.
+    fn await_input(&mut self, connection: &mut Connection) -> Result<(), Failure> {
+        let began = Instant::now();
+        let ready = connection.has_input_within(self.patience);
+        self.patience = self.patience.saturating_sub(began.elapsed());
+        if !ready && self.is_new() {
+            self.settle()?;
+            self.feed.step_aside(|| connection.input().fill_buf().map(drop))??;
+        }
+        self.daemon.imports.note_activity(&self.feed.label.name);
+        Ok(())
+    }
+
+    /// Whether no more text could show the text so far to be a repeat.
+    fn is_new(&self) -> bool {
+        let store = &self.daemon.store;
+        let differs = |stream, text: &[u8]| stored::equals(store, stream, 0, text) == Some(false);
+        self.comparison.as_ref().is_none_or(|comparison| {
+            comparison.length() > 0 && comparison.is_new_already(&self.feed.known, differs)
+        })
     }
 
     fn take_decoded(&mut self, decoder: &mut Decoder) -> Result<(), Failure> {
@@ -126,7 +178,7 @@ impl Import<'_> {
             match &mut self.comparison {
                 None => self.feed.push(text)?,
                 Some(comparison) => {
-                    if !comparison.push(text, self.feed.known) {
+                    if !comparison.push(text, &self.feed.known) {
                         self.settle()?;
                     }
                 }
@@ -137,16 +189,16 @@ impl Import<'_> {
 
     fn finish(&mut self, whole: bool) -> Result<(), Failure> {
         if let Some(comparison) = &self.comparison {
-            let (held, longer) = comparison.unconfirmed(self.feed.known);
-            if longer
-                .into_iter()
-                .any(|(stream, start)| stored::equals(&self.daemon.store, stream, start, held))
-            {
+            let (held, longer) = comparison.unconfirmed(&self.feed.known);
+            if let Some((earlier, _)) = longer.into_iter().find(|(earlier, start)| {
+                stored::equals(&self.daemon.store, earlier.stream, *start, held) == Some(true)
+            }) {
+                self.skipped_name = Some(earlier.name);
                 self.skipped = comparison.length();
                 return Ok(());
             }
             // A broken import that may yet be a repeat is best left out.
-            if whole || !comparison.may_repeat() {
+            if whole || self.is_new() {
                 self.settle()?;
             }
         }
@@ -156,9 +208,10 @@ impl Import<'_> {
     /// Goes on after the earlier import that the text begins with, or starts a stream.
     fn settle(&mut self) -> Result<(), Failure> {
         let Some(comparison) = self.comparison.take() else { return Ok(()) };
-        let Verdict { resumed, shared, rest } = comparison.verdict(self.feed.known);
+        let Verdict { resumed, shared, rest } = comparison.verdict(&self.feed.known);
         self.skipped = resumed.as_ref().map_or(0, |(_, digest)| digest.length());
         if let Some((index, digest)) = resumed {
+            self.skipped_name = Some(self.feed.known[index].label.name.clone());
             self.feed.resume(index, digest);
         }
         // Those bytes were let go while this text and that stream's seemed to be one.

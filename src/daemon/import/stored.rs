@@ -42,12 +42,14 @@ pub fn read(
     Ok(wanted.is_empty())
 }
 
-/// Whether the store has `text` at offset `start` of a stream.
-pub fn equals(store: &Reader, stream: StreamId, start: u64, mut text: &[u8]) -> bool {
-    let range = start..start + text.len() as u64;
+/// Whether a stream has `text` at offset `start`; `None` if the store has too little of it to tell.
+pub fn equals(store: &Reader, stream: StreamId, start: u64, mut text: &[u8]) -> Option<bool> {
+    let (range, mut differs) = (start..start + text.len() as u64, false);
     let compare = |stored: &[u8]| {
+        differs = !text.starts_with(stored);
         text = text.strip_prefix(stored).ok_or("it differs")?;
         Ok(())
     };
-    read(store, stream, range, compare).unwrap_or(false)
+    let whole = read(store, stream, range, compare).unwrap_or(false);
+    (whole || differs).then_some(whole)
 }

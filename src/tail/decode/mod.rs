@@ -8,6 +8,7 @@ mod lines;
 mod tests;
 
 use encoding_rs::Encoding;
+use serde::{Deserialize, Serialize};
 
 use self::charset::Charset;
 pub use self::lines::Lines;
@@ -23,7 +24,8 @@ const MIN_MAX_LINE: usize = 4;
 const MIN_MAX_RECORD: usize = 1 << 20;
 
 /// How the lines of a file are wrapped.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Format {
     /// Not at all.
     #[default]
