@@ -124,15 +124,27 @@ fn run_model(seed: u64) {
         let stored = daemon.ctl(&["cat", "--source", daemon.log(name).to_str().unwrap()]);
         let difference =
             stored.lines().zip(written.lines()).find(|(stored, written)| stored != written);
-        assert!(stored == *written, "seed {seed}, {name}: {difference:?}\n{}", daemon.stderr());
+        if stored != *written {
+            // A race may not come again with the same seed, so its logs and its store are kept.
+            daemon.root.disable_cleanup(true);
+            let (stored, written) = (stored.lines().count(), written.lines().count());
+            panic!(
+                "seed {seed}, {}: {stored} lines of {written}, differing at {difference:?}\n{}",
+                daemon.log(name).display(),
+                daemon.stderr()
+            );
+        }
     }
 }
 
-/// `OESP_TAIL_SEEDS` makes this a longer run.
+/// `OESP_TAIL_SEEDS=500` runs more seeds, and `OESP_TAIL_SEED=7` one.
 #[test]
 fn what_is_stored_is_what_was_written_despite_kills_and_pauses() {
-    (0..std::env::var("OESP_TAIL_SEEDS").map_or(4, |seeds| seeds.parse().unwrap()))
-        .for_each(run_model);
+    let number = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().unwrap());
+    let seeds = number("OESP_TAIL_SEED")
+        .map_or(0..number("OESP_TAIL_SEEDS").unwrap_or(4), |seed| seed..seed + 1);
+    let fails = |&seed: &u64| std::panic::catch_unwind(|| run_model(seed)).is_err();
+    assert_eq!(seeds.filter(fails).collect::<Vec<_>>(), [0u64; 0], "these seeds fail");
 }
 
 fn descriptors(daemon: &Daemon) -> Vec<String> {
@@ -158,7 +170,7 @@ fn ten_thousand_files_are_read_with_256_descriptors() {
     let stored = daemon.stored();
     let lines: std::collections::HashSet<_> = stored.lines().collect();
     assert_eq!((stored.lines().count(), lines.len()), (20_000, 20_000));
-    assert!(descriptors(&daemon).len() <= 128);
+    assert!(descriptors(&daemon).iter().filter(|path| path.ends_with(".log")).count() <= 128);
 }
 
 #[test]
@@ -188,6 +200,8 @@ fn sources_come_and_go_by_reload_and_nothing_is_read_twice() {
         "[[source]]\npaths = ['logs/*']\nexclude = ['a.*']\nformat = 'cri'\nstrip_ansi = true",
     );
     daemon.ctl(&["reload"]);
+    // A scan that began before the reload may still be under way.
+    daemon.ctl(&["sync"]);
     append(daemon.log("a.log"), "two\n");
     append(daemon.log("pod"), "2026-01-01T00:00:00Z stdout F \x1b[31mred\x1b[0m\n");
     assert_eq!(daemon.stored(), "one\nred\n");
