@@ -93,10 +93,10 @@ impl Intake {
 }
 
 fn batch(update: Update, clocks: &mut HashMap<Arc<str>, Clock>) -> Batch {
-    let Update { file, name, zone, lines, unterminated, partial, bookmark, modified } = update;
+    let Update { file, name, zone, lines, unterminated, half, bookmark, modified } = update;
     let clock = clocks.entry(zone.clone()).or_insert_with(|| Clock::new(&zone));
     let label = Label::new(StreamId(file.0), name, zone, modified.into());
-    let mut batch = Batch::new(label, lines, partial, clock);
+    let mut batch = Batch::new(label, lines, half, clock);
     batch.unterminated = unterminated;
     batch.bookmark = [&[TAILED], &bookmark[..]].concat();
     batch
@@ -112,7 +112,7 @@ pub fn resume(writer: &Writer) -> (Vec<Saved>, Vec<Imported>) {
                 saved.push(Saved {
                     file: FileId(id.0),
                     name,
-                    partial: stream.partial,
+                    half: stream.partial,
                     bookmark: bookmark.into(),
                 });
             }

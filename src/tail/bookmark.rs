@@ -145,7 +145,7 @@ impl Bookmark {
             short,
             overwritten,
         };
-        let decoder = Decoder::read(input, &saved.partial, decoding)?;
+        let decoder = Decoder::read(input, &saved.half, decoding)?;
         let unread = bookmark.print.len().checked_sub(bookmark.offset)?;
         (input.0.is_empty() && unread <= PROBE as u64).then_some((bookmark, decoder))
     }

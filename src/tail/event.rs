@@ -35,7 +35,7 @@ pub struct Update {
     /// The last `\n` of `lines` was not in the file.
     pub unterminated: bool,
     /// The half line after `lines`, which replaces the previous one.
-    pub partial: Vec<u8>,
+    pub half: Vec<u8>,
     /// Opaque state, which replaces the previous one.
     pub bookmark: Vec<u8>,
     /// When the file was last written.
@@ -50,7 +50,7 @@ pub struct Saved {
     /// As in the file's last [`Update`].
     pub name: Arc<Path>,
     /// As in the file's last [`Update`].
-    pub partial: Vec<u8>,
+    pub half: Vec<u8>,
     /// As in the file's last [`Update`].
     pub bookmark: Vec<u8>,
 }

@@ -16,14 +16,10 @@ pub fn restarted(decoder: &Decoder) -> Decoder {
 }
 
 /// The decoder in any `bytes`, if they are a bookmark, and the bookmark as it would be saved again.
-pub fn bookmark(bytes: &[u8], partial: &[u8], decoding: Decoding) -> Option<(Decoder, Vec<u8>)> {
+pub fn bookmark(bytes: &[u8], half: &[u8], decoding: Decoding) -> Option<(Decoder, Vec<u8>)> {
     let name = Path::new("/var/log/app.log");
-    let saved = Saved {
-        file: FileId(1),
-        name: name.into(),
-        partial: partial.into(),
-        bookmark: bytes.into(),
-    };
+    let saved =
+        Saved { file: FileId(1), name: name.into(), half: half.into(), bookmark: bytes.into() };
     let (bookmark, decoder) = Bookmark::decode(&saved, decoding)?;
     let again = bookmark.encode(name, &decoder);
     Some((decoder, again))

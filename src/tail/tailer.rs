@@ -192,7 +192,7 @@ impl Pace {
         let pause = match urgency {
             Urgency::Now => ON_CHANGE,
             Urgency::Soon => WHILE_WAITING,
-            Urgency::Periodic if watches.are_partial() => UNWATCHED,
+            Urgency::Periodic if watches.are_incomplete() => UNWATCHED,
             Urgency::Periodic => IDLE,
         };
         let cost = self.costs.iter().min().copied().unwrap_or_default();

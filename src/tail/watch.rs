@@ -104,7 +104,7 @@ impl Watches {
     }
 
     /// Whether some writes are sure to go unreported.
-    pub fn are_partial(&self) -> bool {
+    pub fn are_incomplete(&self) -> bool {
         self.incomplete || !self.remote.is_empty()
     }
 

@@ -287,7 +287,7 @@ impl Decoder {
         }
     }
 
-    pub(super) fn read(input: &mut Reader, partial: &[u8], decoding: Decoding) -> Option<Self> {
+    pub(super) fn read(input: &mut Reader, stored: &[u8], decoding: Decoding) -> Option<Self> {
         let mut decoder = Self::new(decoding);
         [
             decoder.spilling,
@@ -301,7 +301,7 @@ impl Decoder {
         for (index, stream) in (0..).zip(&mut decoder.streams) {
             stream.escape = ansi::Escape::from_number(input.number()?)?;
             let half = input.bytes()?;
-            stream.half = if shown == Some(index) { partial } else { half }.to_vec();
+            stream.half = if shown == Some(index) { stored } else { half }.to_vec();
         }
         for _ in 0..input.number()? {
             let [unterminated] = input.flags()?;

@@ -132,7 +132,7 @@ impl Generation {
             zone: Arc::clone(&self.zone),
             lines: lines.bytes,
             unterminated: lines.unterminated,
-            partial: self.decoder.partial().to_vec(),
+            half: self.decoder.partial().to_vec(),
             bookmark: self.mark.encode(&self.name, &self.decoder),
             modified: self.mark.stamp.modified.into(),
         }

@@ -141,7 +141,7 @@ impl<'a> Tracker<'a> {
             self.generations.insert(saved.file, generation);
             return;
         }
-        let Saved { file, name, partial: mut lines, bookmark } = saved;
+        let Saved { file, name, half: mut lines, bookmark } = saved;
         self.board.report(format!(
             "{}: its bookmark is damaged or from a newer version, so it is read again from its start",
             name.display()
@@ -155,7 +155,7 @@ impl<'a> Tracker<'a> {
                 zone,
                 lines,
                 unterminated: true,
-                partial: Vec::new(),
+                half: Vec::new(),
                 bookmark,
                 modified,
             };

@@ -18,7 +18,7 @@ const CHUNK_PER_MAX_LINE: usize = 16;
 /// After so many turns the caller gets to look at events again.
 const TURNS: usize = 16;
 /// A half line longer than this is not sent again with each append, but with the next scan.
-const MAX_EAGER_PARTIAL: usize = 64 << 10;
+const MAX_EAGER_HALF: usize = 64 << 10;
 /// The memory for the half lines of all files, unless one line may take more.
 const HALF_LINE_BUDGET: usize = 24 << 20;
 
@@ -133,7 +133,7 @@ impl Tracker<'_> {
         let generation = self.generation(id);
         let (before, held) = (generation.held, generation.decoder.held());
         if generation.decoder.has_lines()
-            || generation.unsaved && (held <= MAX_EAGER_PARTIAL || progress == Progress::More)
+            || generation.unsaved && (held <= MAX_EAGER_HALF || progress == Progress::More)
         {
             self.save(id);
         } else if generation.unsaved {

@@ -31,7 +31,7 @@ struct Rig {
 struct Stored {
     name: String,
     lines: Vec<u8>,
-    partial: Vec<u8>,
+    half: Vec<u8>,
 }
 
 impl Rig {
@@ -108,10 +108,9 @@ impl Rig {
         let mut saved = BTreeMap::new();
         for event in self.events.borrow().iter() {
             match event {
-                Event::Update(Update { file, name, partial, bookmark, .. }) => {
-                    let (name, partial, bookmark) =
-                        (name.clone(), partial.clone(), bookmark.clone());
-                    saved.insert(*file, Saved { file: *file, name, partial, bookmark });
+                Event::Update(Update { file, name, half, bookmark, .. }) => {
+                    let (name, half, bookmark) = (name.clone(), half.clone(), bookmark.clone());
+                    saved.insert(*file, Saved { file: *file, name, half, bookmark });
                 }
                 Event::Forget(file) => assert!(saved.remove(file).is_some()),
                 _ => {}
@@ -205,7 +204,7 @@ impl Rig {
                 stored.name =
                     update.name.strip_prefix(&self.root).unwrap().to_string_lossy().into();
                 stored.lines.extend(&update.lines);
-                stored.partial.clone_from(&update.partial);
+                stored.half.clone_from(&update.half);
             }
         }
         stored
@@ -219,7 +218,7 @@ impl Rig {
         let stored = stored.map(|stored| {
             (
                 stored.name,
-                String::from_utf8_lossy(&[stored.lines, stored.partial].concat()).into_owned(),
+                String::from_utf8_lossy(&[stored.lines, stored.half].concat()).into_owned(),
             )
         });
         let stored: Vec<_> = stored.filter(|(_, text)| !text.is_empty()).collect();

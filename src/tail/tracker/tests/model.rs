@@ -262,7 +262,7 @@ impl World {
         let ended = |text: &[u8]| [text, if text.ends_with(b"\n") { b"" } else { b"\n" }].concat();
         for log in &self.logs {
             let own = stored.values().filter(|stored| stored.name.starts_with(&log.live));
-            let own = own.map(|stored| [&stored.lines[..], &stored.partial].concat());
+            let own = own.map(|stored| [&stored.lines[..], &stored.half].concat());
             let stored: Vec<_> =
                 own.filter(|text| !text.is_empty()).map(|text| ended(&text)).collect();
             let written: Vec<_> = log

@@ -144,7 +144,7 @@ fn half_lines_take_bounded_memory_and_linear_time() {
         .for_each(|name| rig.append(format!("{name}.log"), format!("{name}{half}")));
     rig.sync();
     let stored = rig.generations();
-    assert_eq!(stored.values().filter(|stored| stored.partial.len() > half.len()).count(), 2);
+    assert_eq!(stored.values().filter(|stored| stored.half.len() > half.len()).count(), 2);
     assert_eq!(stored.values().filter(|stored| stored.lines.len() > half.len()).count(), 1);
     assert!(rig.events.borrow().len() < 12);
     rig.expect_warning(&["pieces", "24 MiB"]);
