@@ -32,9 +32,13 @@ pub struct Rotation {
     pub infix: bool,
 }
 
+pub fn file_name(path: &Path) -> &[u8] {
+    path.file_name().unwrap_or_default().as_bytes()
+}
+
 /// The name without a backup or archive ending. Files that share it hold the same generation.
 pub fn base_name(path: &Path) -> &[u8] {
-    base(path.file_name().unwrap_or_default().as_bytes())
+    base(file_name(path))
 }
 
 fn base(name: &[u8]) -> &[u8] {

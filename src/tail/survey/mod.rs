@@ -3,29 +3,25 @@
 
 mod glob;
 mod listing;
+mod matches;
+mod neighbours;
 
 use std::collections::BTreeSet;
 use std::collections::hash_map::Entry as Slot;
 use std::ffi::OsStr;
-use std::fs::FileType;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use self::glob::Leaf;
 pub use self::listing::Directories;
-use self::listing::{Lister, is_absent};
-use super::access::{self, Planter, Resolved};
+use self::listing::Lister;
+use super::access::{self, Planter};
 use super::bookmark::Bookmark;
-use super::rotation::{self, Age, Rotation};
+use super::rotation::{self, Age, Rotation, file_name};
 use super::source::Source;
 use super::stat::{Inode, Stat};
-
-/// A lost file is looked for in this many subdirectories, where logrotate's `olddir` may have put it.
-const MAX_SEARCHED: usize = 32;
 
 /// Why a file is of interest, the strongest reason first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -159,76 +155,7 @@ struct Surveyor {
     implied: Vec<(PathBuf, Owner)>,
 }
 
-fn file_name(path: &Path) -> &[u8] {
-    path.file_name().unwrap_or_default().as_bytes()
-}
-
 impl Surveyor {
-    /// Gives the number of names that matched.
-    fn match_in(&mut self, leaf: &Leaf, source: &Arc<Source>) -> usize {
-        let owner = |name: PathBuf, planter| Owner {
-            name: name.into(),
-            source: Arc::clone(source),
-            planter,
-        };
-        let mut matches = 0;
-        for entry in self.lister.entries_for(&leaf.real.path, leaf.step).iter() {
-            if !leaf.step.matches(&entry.name) {
-                let stems = rotation::readings(entry.name.as_bytes())
-                    .into_iter()
-                    .filter(|reading| !reading.infix);
-                let stem =
-                    stems.rev().find(|reading| leaf.step.matches(OsStr::from_bytes(&reading.stem)));
-                if let Some(stem) = stem.as_ref().map(|reading| OsStr::from_bytes(&reading.stem))
-                    && !source.excludes(&leaf.shown.join(stem))
-                {
-                    self.implied.push((
-                        leaf.real.path.join(stem),
-                        owner(leaf.shown.join(stem), leaf.real.planter),
-                    ));
-                }
-                continue;
-            }
-            let name = leaf.shown.join(&entry.name);
-            if source.excludes(&name) || leaf.recursive && entry.kind.is_dir() {
-                continue;
-            }
-            matches += 1;
-            let mut real =
-                Ok(Resolved { path: leaf.real.path.join(&entry.name), planter: leaf.real.planter });
-            if entry.kind.is_symlink() {
-                real = real.and_then(|link| access::resolve(&link.path, link.planter));
-            }
-            let added = real.and_then(|real| {
-                self.add_match(real.path.into(), owner(name.clone(), real.planter))
-            });
-            match added {
-                Err(error) if is_absent(&error) && !entry.kind.is_symlink() => {}
-                Err(error) => drop(
-                    self.survey.warnings.insert(format!("{} is skipped: {error}", name.display())),
-                ),
-                Ok(()) => {}
-            }
-        }
-        matches
-    }
-
-    fn add_match(&mut self, path: Arc<Path>, owner: Owner) -> std::io::Result<()> {
-        if self.is_own(&path) {
-            return Err(std::io::Error::other("it is the daemon's own"));
-        }
-        let family = self.families.entry(Arc::clone(&path)).or_insert_with(|| owner.clone());
-        if owner.planter < family.planter {
-            *family = owner.clone();
-        }
-        let metadata = path.symlink_metadata()?;
-        if !metadata.is_file() {
-            return Err(std::io::Error::other(describe(metadata.file_type())));
-        }
-        self.matched.push((path, Stat::from(&metadata), owner));
-        Ok(())
-    }
-
     fn is_own(&self, path: &Path) -> bool {
         self.own.iter().any(|own| path.starts_with(own))
     }
@@ -241,102 +168,6 @@ impl Surveyor {
                 .get_key_value(&*path.with_file_name(OsStr::from_bytes(&reading.stem)))?;
             Some((Arc::clone(family), owner, reading))
         })
-    }
-
-    fn add_matched(&mut self, known: &[Known]) {
-        for known in known {
-            self.families
-                .entry(Arc::clone(&known.mark.family))
-                .or_insert_with(|| known.owner.clone());
-        }
-        for (path, stat, owner) in std::mem::take(&mut self.matched) {
-            let (family, rotation) = match self.family_of(&path) {
-                Some((family, _, rotation)) => (family, Some(rotation)),
-                None => (Arc::clone(&path), None),
-            };
-            self.add(Found { path, stat, role: Role::Matched, owner, family, rotation });
-        }
-        for (family, owner) in std::mem::take(&mut self.implied) {
-            self.families.entry(family.into()).or_insert(owner);
-        }
-    }
-
-    fn add_neighbours(&mut self, known: &[Known]) {
-        let matched: FxHashSet<_> =
-            self.survey.files.iter().map(|file| Arc::clone(&file.path)).collect();
-        let mut places: FxHashMap<PathBuf, Clues> = FxHashMap::default();
-        let parents: FxHashSet<_> = matched.iter().filter_map(|path| path.parent()).collect();
-        for directory in
-            parents.into_iter().chain(self.lister.directories.listed.keys().map(PathBuf::as_path))
-        {
-            places.entry(directory.to_owned()).or_default();
-        }
-        let mut searched = FxHashMap::default();
-        for known in known.iter().filter(|known| known.mark.gone.is_none()) {
-            let mut directories: Vec<_> = [&known.mark.family, &known.mark.path]
-                .iter()
-                .filter_map(|path| path.parent())
-                .collect();
-            directories.dedup();
-            let below = directories.first().filter(|_| known.missing).map(|&home| {
-                searched
-                    .entry(home)
-                    .or_insert_with(|| self.lister.subdirectories(home, MAX_SEARCHED))
-                    .clone()
-            });
-            for directory in
-                directories.into_iter().chain(below.iter().flatten().map(PathBuf::as_path))
-            {
-                match places.get_mut(directory) {
-                    Some(clues) => clues.add(known),
-                    None => places.entry(directory.to_owned()).or_default().add(known),
-                }
-            }
-        }
-        for (directory, clues) in &places {
-            if self.is_own(directory) {
-                continue;
-            }
-            for entry in self.lister.entries(directory).iter().filter(|entry| entry.kind.is_file())
-            {
-                let path = directory.join(&entry.name);
-                if !matched.contains(&*path) {
-                    self.add_neighbour(path, clues.lead(&entry.name, entry.inode));
-                }
-            }
-        }
-    }
-
-    fn add_neighbour(&mut self, path: PathBuf, lead: Option<&Known>) {
-        let (role, owner, family, rotation) = match (self.family_of(&path), lead) {
-            (Some((family, owner, rotation)), _) => {
-                let shown = owner.name.with_file_name(OsStr::from_bytes(file_name(&path)));
-                let unwanted = rotation.age == Age::Backup || owner.source.excludes(&shown);
-                (
-                    if unwanted { Role::Related } else { Role::Sibling },
-                    owner.clone(),
-                    family,
-                    Some(rotation),
-                )
-            }
-            (None, Some(known)) => {
-                let mut readings = rotation::readings(file_name(&path)).into_iter();
-                let rotation =
-                    readings.find(|reading| reading.stem == file_name(&known.mark.family));
-                (Role::Related, known.owner.clone(), Arc::clone(&known.mark.family), rotation)
-            }
-            (None, None) => return,
-        };
-        if let Some(metadata) = path.symlink_metadata().ok().filter(|metadata| metadata.is_file()) {
-            self.add(Found {
-                path: path.into(),
-                stat: Stat::from(&metadata),
-                role,
-                owner,
-                family,
-                rotation,
-            });
-        }
     }
 
     /// Of several paths to one inode, keeps the one with the best claim to be its name.
@@ -356,42 +187,5 @@ impl Surveyor {
                 }
             }
         }
-    }
-}
-
-/// What ties a file in one directory to a known generation.
-#[derive(Default)]
-struct Clues<'a> {
-    inodes: FxHashMap<u64, &'a Known<'a>>,
-    names: FxHashMap<&'a [u8], &'a Known<'a>>,
-}
-
-impl<'a> Clues<'a> {
-    fn add(&mut self, known: &'a Known<'a>) {
-        self.inodes.insert(known.mark.inode.number, known);
-        self.names.insert(file_name(&known.mark.family), known);
-        self.names.insert(file_name(&known.mark.path), known);
-    }
-
-    /// The generation that had this inode, or whose name this name extends.
-    fn lead(&self, name: &OsStr, inode: u64) -> Option<&'a Known<'a>> {
-        let name = name.as_bytes();
-        let ends = (1..=name.len())
-            .rev()
-            .filter(|&end| !name.get(end).is_some_and(u8::is_ascii_alphanumeric));
-        let mut starts = ends.map(|end| &name[..end]);
-        self.inodes.get(&inode).or_else(|| starts.find_map(|start| self.names.get(start))).copied()
-    }
-}
-
-fn describe(kind: FileType) -> &'static str {
-    if kind.is_dir() {
-        "it is a directory; end the glob with `/*` or `/**` to follow the files in it"
-    } else if kind.is_fifo() {
-        "it is a FIFO, not a regular file"
-    } else if kind.is_socket() {
-        "it is a socket, not a regular file"
-    } else {
-        "it is a device, not a regular file"
     }
 }

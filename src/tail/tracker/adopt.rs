@@ -311,7 +311,7 @@ fn oldest_first(scan: &Scan, files: Vec<usize>) -> Vec<usize> {
         .into_iter()
         .map(|at| {
             let file = scan.file(at);
-            let name = file.path.file_name().unwrap_or_default().as_bytes();
+            let name = rotation::file_name(&file.path);
             let by_name = || rotation::readings(name).into_iter().find(|reading| !reading.infix);
             match (&file.rotation, by_name()) {
                 (Some(rotation), _) => (file.family.to_path_buf(), Some(rotation.age.clone()), at),
