@@ -14,15 +14,21 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use nix::unistd::Group;
 use paths::Base;
 use units::{HOUR, MIB, MINUTE};
+
+use crate::tail::{DEFAULT_MAX_LINE, Format};
+
+/// `sun_path` has 108 bytes, one of them for the NUL.
+pub const MAX_SOCKET_PATH: usize = 107;
 
 /// Every setting, as docs/configuration.md describes them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Config {
     pub data_dir: PathBuf,
     pub socket: PathBuf,
-    /// A name or a number. Whether the group exists is not checked here.
+    /// A name or a number that [`group_id`] knows.
     pub socket_group: Option<String>,
     pub checkpoint_interval: Duration,
     pub index: Index,
@@ -82,15 +88,6 @@ pub struct Source {
     pub max_line_size: usize,
 }
 
-/// The wrapping around each line of a source.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Format {
-    #[default]
-    Plain,
-    Docker,
-    Cri,
-}
-
 /// Why there is no config. Each message is complete without its source.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -125,6 +122,13 @@ impl Config {
         let sources = if paths.is_empty() { Vec::new() } else { vec![Source::new(paths)] };
         Ok(Config { sources, ..Config::default() })
     }
+}
+
+/// The group of this name, or else of this number, which needs no entry in the group database.
+pub fn group_id(name: &str) -> Option<u32> {
+    let named = Group::from_name(name).ok().flatten().map(|group| group.gid.as_raw());
+    // To `chown`, the highest number means "leave it as it is".
+    named.or_else(|| name.parse().ok().filter(|&id| id != u32::MAX))
 }
 
 impl Default for Config {
@@ -170,7 +174,7 @@ impl Source {
             format: Format::default(),
             strip_ansi: false,
             timezone: None,
-            max_line_size: 16 * MIB as usize,
+            max_line_size: DEFAULT_MAX_LINE,
         }
     }
 }

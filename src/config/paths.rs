@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 
 use globset::Glob;
 
+use crate::tail;
+
 /// The directories that relative paths and `~` start from.
 pub struct Base {
     /// Absolute, unless the working directory is gone: an error only once a path needs it.
@@ -36,7 +38,9 @@ impl Base {
             )
         })?;
         let (start, rest) = self.split(glob)?;
-        Ok(escape(&start).join(rest).components().collect())
+        let glob: PathBuf = escape(&start).join(rest).components().collect();
+        tail::check_glob(&glob)?;
+        Ok(glob)
     }
 
     /// Like [`Base::glob`], but `*.gz` and `**/old/*` apply in every directory.

@@ -10,11 +10,9 @@ use toml::de::DeTable;
 use super::paths::Base;
 use super::table::{Entry, Problem, Result, entries};
 use super::units::{GIB, HOUR, KIB, YEAR, duration, interval, size};
-use super::{Config, Format, Index, Layout, Limits, Retention, Source, text};
+use super::{Config, Index, Layout, Limits, MAX_SOCKET_PATH, Retention, Source, group_id, text};
+use crate::tail::Format;
 use crate::time;
-
-/// `sun_path` has 108 bytes, one of them for the NUL.
-const MAX_SOCKET_PATH: usize = 107;
 
 // The ranges are far wider than real use. They catch a zero, a forgotten unit or a wrong one, and
 // keep sums of times and sizes from overflowing.
@@ -196,10 +194,8 @@ fn socket(entry: Entry, base: &Base) -> Result<PathBuf> {
 }
 
 fn group(entry: Entry) -> Result<String> {
-    entry.read("a group's name or number, such as \"adm\"", |name| {
-        let plausible = !name.is_empty() && !name.contains(|c: char| c == ':' || c.is_control());
-        plausible.then(|| name.to_owned())
-    })
+    let accepted = "a group's name that `getent group` knows, or its number";
+    entry.read(accepted, |name| group_id(name).map(|_| name.to_owned()))
 }
 
 fn count(entry: Entry, range: RangeInclusive<usize>) -> Result<usize> {

@@ -5,7 +5,10 @@ use globset::GlobBuilder;
 use super::units::GIB;
 use super::*;
 
-const EXAMPLE: &str = include_str!("../../config/oespd.toml");
+/// The shipped file, with a group that every system has.
+fn example() -> String {
+    include_str!("../../config/oespd.toml").replace("socket_group = \"adm\"", "socket_group = 0")
+}
 
 fn load(content: impl AsRef<[u8]>) -> Result<Config, Error> {
     let directory = tempfile::tempdir().unwrap();
@@ -28,8 +31,11 @@ fn matches(glob: &Path, path: impl AsRef<Path>) -> bool {
 
 /// In the example, a comment with no space after its `#` is a setting.
 fn uncommented_example() -> String {
-    let setting = |line: &'static str| line.strip_prefix('#').filter(|rest| !rest.starts_with(' '));
-    EXAMPLE.lines().map(|line| setting(line).unwrap_or(line)).collect::<Vec<_>>().join("\n")
+    let example = example();
+    let lines = example
+        .lines()
+        .map(|line| line.strip_prefix('#').filter(|rest| !rest.starts_with(' ')).unwrap_or(line));
+    lines.collect::<Vec<_>>().join("\n")
 }
 
 #[test]
@@ -40,7 +46,7 @@ fn an_empty_file_gives_the_defaults() {
 
 #[test]
 fn the_example_loads_and_shows_the_real_defaults() {
-    let shipped = load(EXAMPLE).unwrap();
+    let shipped = load(example()).unwrap();
     let full = load(uncommented_example()).unwrap();
     assert_eq!(shipped.retention, Retention::default());
     assert_eq!(full.retention.max_size, Some(10 * GIB));
@@ -137,7 +143,11 @@ fn mistakes_are_refused_with_their_line_and_a_remedy() {
     refused("data_dir = '~root/d'", 1, "~user");
     refused("data_dir = '$HOME/d'", 1, "not expanded");
     refused(format!("socket = '/{}'", "s".repeat(107)), 1, "108 bytes");
-    refused("socket_group = ''", 1, "group's name");
+    for group in ["''", "'no-such-group'", "-1", "4294967295"] {
+        refused(format!("\nsocket_group = {group}"), 2, "group's name");
+    }
+    refused("[[source]]\npaths = '/'", 2, "names no file");
+    refused("[[source]]\nexclude = '/a[/]b'", 2, "unclosed character class");
     refused("checkpoint_interval = 0", 1, "from 1ms to 1day");
     refused("checkpoint_interval = 5s", 1, "go in quotes");
     refused("[index]\nsegment_size = 64", 2, "from 1 KiB to 64 GiB");

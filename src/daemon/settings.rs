@@ -2,8 +2,6 @@
 
 use std::path::PathBuf;
 
-use nix::unistd::Group;
-
 use super::indexer::Control;
 use super::{Daemon, Error, socket, systemd};
 use crate::config::{self, Config};
@@ -52,20 +50,14 @@ impl Origin {
 }
 
 fn source(source: &config::Source) -> Result<tail::Source, tail::SourceError> {
-    let format = match source.format {
-        config::Format::Plain => tail::Format::Plain,
-        config::Format::Docker => tail::Format::Docker,
-        config::Format::Cri => tail::Format::Cri,
-    };
     // The local zone is stored by name, so that lines keep their times if the system's changes.
     let zone = source.timezone.clone().unwrap_or_else(time::local_zone_name).into();
-    let config::Source { paths, exclude, encoding, strip_ansi, max_line_size, .. } = source;
-    tail::Source::new(paths, exclude, encoding, format, *strip_ansi, *max_line_size, zone)
+    let config::Source { paths, exclude, encoding, format, strip_ansi, max_line_size, .. } = source;
+    tail::Source::new(paths, exclude, encoding, *format, *strip_ansi, *max_line_size, zone)
 }
 
 fn group(name: &str) -> Result<u32, Error> {
-    let named = Group::from_name(name).ok().flatten().map(|group| group.gid.as_raw());
-    named.or_else(|| name.parse().ok()).ok_or_else(|| Error::Group(name.into()))
+    config::group_id(name).ok_or_else(|| Error::Group(name.into()))
 }
 
 impl Daemon {

@@ -8,9 +8,7 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
 use super::Error;
-
-/// What `sun_path` holds beside its NUL.
-const LONGEST_PATH: usize = 107;
+use crate::config::MAX_SOCKET_PATH;
 
 pub struct Socket {
     listener: UnixListener,
@@ -21,9 +19,9 @@ pub struct Socket {
 pub fn check_length(path: &Path) -> Result<(), Error> {
     let length = path.as_os_str().len();
     let cause = format!(
-        "its path has {length} bytes, and a socket's may have {LONGEST_PATH}; choose a shorter one"
+        "its path has {length} bytes, and a socket's may have {MAX_SOCKET_PATH}; choose a shorter one"
     );
-    if length <= LONGEST_PATH { Ok(()) } else { Err(Error::Socket { path: path.into(), cause }) }
+    if length <= MAX_SOCKET_PATH { Ok(()) } else { Err(Error::Socket { path: path.into(), cause }) }
 }
 
 impl Socket {

@@ -45,6 +45,7 @@ mod wire;
 
 pub use decode::{DEFAULT_MAX_LINE, Decoder, Decoding, Format};
 pub use event::{Event, FileId, Saved, Update};
+pub use pattern::check_glob;
 pub use source::{Source, SourceError};
 pub use tailer::{Handle, Tailer};
 pub use unpack::unpack;

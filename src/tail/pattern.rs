@@ -52,7 +52,7 @@ impl Pattern {
     fn parse_one(glob: &Path) -> Result<Self, String> {
         let mut steps: Vec<_> = names(glob).map(Step::parse).collect::<Result<_, _>>()?;
         match steps.last() {
-            None => return Err("it names no file".into()),
+            None => return Err("it names no file; end it with a name or with `*`".into()),
             Some(Step::Descend) => steps.push(Step::parse("*".as_ref())?),
             Some(_) => {}
         }
@@ -66,6 +66,11 @@ impl Pattern {
     pub fn matches(&self, path: &Path) -> bool {
         matches(&self.0, &names(path).collect::<Vec<_>>())
     }
+}
+
+/// Why `glob` cannot be followed, if it cannot.
+pub fn check_glob(glob: &Path) -> Result<(), String> {
+    Pattern::parse(glob).map(drop)
 }
 
 fn names(path: &Path) -> impl Iterator<Item = &OsStr> {
