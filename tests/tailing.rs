@@ -5,11 +5,11 @@ mod common;
 
 use std::fs::{self, File, Permissions};
 use std::io::Write;
-use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::fs::{PermissionsExt, chown, symlink};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
-use common::{Daemon, OESPD, append, numbered, wait_until};
+use common::{Daemon, OESPCTL, OESPD, append, numbered, text, wait_until};
 use fastrand::Rng;
 use rustix::process::{Signal, geteuid};
 
@@ -208,6 +208,72 @@ fn sources_come_and_go_by_reload_and_nothing_is_read_twice() {
     daemon.configure("[[source]]\npaths = ['logs/a.log']");
     daemon.ctl(&["reload"]);
     assert_eq!(daemon.stored(), "one\ntwo\nred\n");
+}
+
+/// Starts the daemon as a user whom permissions bind, which root is not.
+fn start_unprivileged(daemon: &mut Daemon) {
+    const USER: u32 = 54320;
+    if !geteuid().is_root() {
+        return daemon.start();
+    }
+    // A copy written by this process could still be open in another test's child: "text file busy".
+    let program = daemon.path("oespd");
+    assert!(Command::new("install").arg(OESPD).arg(&program).status().unwrap().success());
+    for name in ["", "logs", "oespd.toml"] {
+        chown(daemon.path(name), Some(USER), Some(USER)).unwrap();
+    }
+    let mut command = Command::new(program);
+    command.uid(USER).gid(USER).current_dir("/");
+    daemon.start_as(command);
+}
+
+#[test]
+fn a_sync_stores_what_it_can_and_names_what_it_cannot_read() {
+    let mut daemon = Daemon::new("");
+    let configure = |daemon: &Daemon, exclude: &str| {
+        daemon.configure(&format!(
+            "checkpoint_interval = '1h'\n[[source]]\npaths = 'logs/**/*.log'\nexclude = [{exclude}]"
+        ))
+    };
+    let mode = |daemon: &Daemon, name: &str, mode| {
+        fs::set_permissions(daemon.log(name), Permissions::from_mode(mode)).unwrap()
+    };
+    configure(&daemon, "");
+    fs::create_dir(daemon.log("closed")).unwrap();
+    for (name, bits) in [("a.log", 0o644), ("b.log", 0), ("closed/c.log", 0o644)] {
+        append(daemon.log(name), format!("{name}\n"));
+        mode(&daemon, name, bits);
+    }
+    mode(&daemon, "closed", 0);
+    start_unprivileged(&mut daemon);
+    let refusal = daemon.refused(&["sync"]);
+    assert!(refusal.contains("b.log is skipped: Permission denied"), "{refusal}");
+    assert!(refusal.contains("1 more"), "{refusal}");
+    assert_eq!(daemon.ctl(&["status"]).matches("closed cannot be listed").count(), 1);
+
+    mode(&daemon, "b.log", 0o644);
+    assert!(daemon.refused(&["sync"]).contains("closed cannot be listed"));
+    append(daemon.log("b.log"), "durable\n");
+    daemon.refused(&["sync"]);
+    daemon.kill();
+    let data = daemon.path("data");
+    let stored = Command::new(OESPCTL).arg("--data-dir").arg(data).arg("cat").output().unwrap();
+    assert_eq!(text(&stored.stdout), "a.log\nb.log\ndurable\n");
+
+    // Of two followed files that are closed to it, only one has anything new.
+    append(daemon.log("b.log"), "more\n");
+    ["a.log", "b.log"].iter().for_each(|name| mode(&daemon, name, 0));
+    configure(&daemon, "'closed'");
+    start_unprivileged(&mut daemon);
+    let refusal = daemon.refused(&["sync"]);
+    assert!(refusal.contains("b.log cannot be read") && !refusal.contains("names"), "{refusal}");
+    mode(&daemon, "b.log", 0o644);
+    for exclude in ["'logs/closed/**'", "'logs/closed/*'"] {
+        configure(&daemon, exclude);
+        daemon.ctl(&["reload"]);
+        assert_eq!(daemon.stored(), "a.log\nb.log\ndurable\nmore\n");
+    }
+    mode(&daemon, "closed", 0o755);
 }
 
 #[test]

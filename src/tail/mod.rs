@@ -19,7 +19,7 @@
 //! | `fingerprint`, `bookmark` | recognising a generation again, also after a restart |
 //! | `tracker` | the core, with no threads and no timers: matches files to generations and reads them |
 //! | `decode` | from bytes to lines |
-//! | `tailer`, `watch`, `status` | the thread, its wake-ups and its report |
+//! | `tailer`, `watch`, `status`, `warnings` | the thread, its wake-ups and its report |
 //!
 //! [`unpack`] and [`Decoder`] also serve imports, which read a stream once.
 
@@ -40,6 +40,7 @@ mod survey;
 mod tailer;
 mod tracker;
 mod unpack;
+mod warnings;
 mod watch;
 mod wire;
 

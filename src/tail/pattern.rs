@@ -29,6 +29,11 @@ impl Step {
         Ok(Self::Wildcard(glob.map_err(|error| error.kind().to_string())?.compile_matcher()))
     }
 
+    /// Whether it is a bare `*`.
+    pub fn is_any(&self) -> bool {
+        matches!(self, Self::Wildcard(glob) if glob.glob().glob() == "*")
+    }
+
     pub fn matches(&self, name: &OsStr) -> bool {
         match self {
             Self::Literal(literal) => literal == name,
@@ -66,6 +71,13 @@ impl Pattern {
     pub fn matches(&self, path: &Path) -> bool {
         matches(&self.0, &names(path).collect::<Vec<_>>())
     }
+
+    /// Whether it matches every name in `directory`.
+    pub fn covers(&self, directory: &Path) -> bool {
+        self.0.split_last().is_some_and(|(last, steps)| {
+            last.is_any() && matches(steps, &names(directory).collect::<Vec<_>>())
+        })
+    }
 }
 
 /// Why `glob` cannot be followed, if it cannot.
@@ -82,7 +94,7 @@ fn matches(steps: &[Step], names: &[&OsStr]) -> bool {
     match (steps, names) {
         ([], []) => true,
         ([Step::Descend, rest @ ..], _) => {
-            (0..names.len()).any(|skip| matches(rest, &names[skip..]))
+            (0..=names.len()).any(|skip| matches(rest, &names[skip..]))
         }
         ([step, steps @ ..], [name, names @ ..]) => step.matches(name) && matches(steps, names),
         _ => false,

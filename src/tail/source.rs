@@ -1,6 +1,5 @@
 //! A set of files to follow, and how to read them.
 
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -30,15 +29,14 @@ pub enum SourceError {
 pub struct Source {
     /// Each glob as it was given, with its parsed forms.
     pub(super) globs: Vec<(PathBuf, Vec<Pattern>)>,
-    excluded_names: Vec<Pattern>,
-    excluded_paths: Vec<Pattern>,
+    excluded: Vec<Pattern>,
     pub(super) decoding: Decoding,
     pub(super) zone: Arc<str>,
 }
 
 impl Source {
-    /// `paths` are absolute globs. An `exclude` glob with no `/` matches the file's name; any other
-    /// matches its path or a directory above it. `zone` is handed back in each update.
+    /// All globs are absolute. One in `exclude` matches a file's path or a directory above it.
+    /// `zone` is handed back in each update.
     pub fn new(
         paths: &[impl AsRef<Path>],
         exclude: &[impl AsRef<Path>],
@@ -49,26 +47,21 @@ impl Source {
         zone: Arc<str>,
     ) -> Result<Self, SourceError> {
         let refuse = |glob: &Path, cause| SourceError::Glob { glob: glob.to_owned(), cause };
-        let parse = |glob: &Path| Pattern::parse(glob).map_err(|cause| refuse(glob, cause));
+        let parse = |glob: &Path| match glob.is_absolute() {
+            true => Pattern::parse(glob).map_err(|cause| refuse(glob, cause)),
+            false => Err(refuse(glob, "it must start with `/`".into())),
+        };
         let mut source = Self {
             globs: Vec::new(),
-            excluded_names: Vec::new(),
-            excluded_paths: Vec::new(),
+            excluded: Vec::new(),
             decoding: Decoding::new(encoding, format, strip_ansi, max_line)?,
             zone,
         };
         for glob in paths.iter().map(AsRef::as_ref) {
-            if glob.is_relative() {
-                return Err(refuse(glob, "it must start with `/`".into()));
-            }
             source.globs.push((glob.to_owned(), parse(glob)?));
         }
         for glob in exclude.iter().map(AsRef::as_ref) {
-            if glob.as_os_str().as_bytes().contains(&b'/') {
-                source.excluded_paths.extend(parse(glob)?);
-            } else {
-                source.excluded_names.extend(parse(glob)?);
-            }
+            source.excluded.extend(parse(glob)?);
         }
         Ok(source)
     }
@@ -80,11 +73,10 @@ impl Source {
     }
 
     pub(super) fn excludes(&self, path: &Path) -> bool {
-        let name = Path::new(path.file_name().unwrap_or_default());
-        self.excluded_names.iter().any(|pattern| pattern.matches(name))
-            || self
-                .excluded_paths
-                .iter()
-                .any(|pattern| path.ancestors().any(|path| pattern.matches(path)))
+        self.excluded.iter().any(|pattern| path.ancestors().any(|path| pattern.matches(path)))
+    }
+
+    pub(super) fn excludes_all_in(&self, directory: &Path) -> bool {
+        self.excludes(directory) || self.excluded.iter().any(|pattern| pattern.covers(directory))
     }
 }

@@ -3,22 +3,30 @@
 use std::ffi::OsStr;
 use std::path::PathBuf;
 
-use super::listing::{Lister, is_absent};
+use super::listing::Lister;
 use crate::tail::access::{self, Planter, Resolved};
 use crate::tail::pattern::{Pattern, Step};
+use crate::tail::source::Source;
+use crate::tail::warnings::is_absent;
 
 pub struct Leaf<'a> {
     /// The directory as the glob spells it.
     pub shown: PathBuf,
     pub real: Resolved,
     pub step: &'a Step,
-    /// The pattern has a `**`, so it is no mistake that it meets directories.
-    pub recursive: bool,
+    /// The pattern ends in `**`, so the directories that it matches are entered, not skipped.
+    pub exhaustive: bool,
 }
 
-/// `**` enters neither symlinks, which could loop, nor the directories in `own`.
-pub fn leaves<'a>(pattern: &'a Pattern, lister: &mut Lister, own: &[PathBuf]) -> Vec<Leaf<'a>> {
-    let recursive = pattern.steps().iter().any(|step| matches!(step, Step::Descend));
+/// `**` enters neither symlinks, which could loop, nor the directories in `own`. No step enters a
+/// directory of which `source` excludes everything.
+pub fn leaves<'a>(
+    pattern: &'a Pattern,
+    source: &Source,
+    lister: &mut Lister,
+    own: &[PathBuf],
+) -> Vec<Leaf<'a>> {
+    let exhaustive = matches!(pattern.steps(), [.., Step::Descend, last] if last.is_any());
     let root = Resolved { path: "/".into(), planter: Planter::Nobody };
     let mut ahead = vec![(PathBuf::from("/"), root, pattern.steps())];
     let mut leaves = Vec::new();
@@ -26,20 +34,20 @@ pub fn leaves<'a>(pattern: &'a Pattern, lister: &mut Lister, own: &[PathBuf]) ->
         let below = |name: &OsStr| Resolved { path: real.path.join(name), planter: real.planter };
         match steps {
             [] => {}
-            [step] => leaves.push(Leaf { shown, real, step, recursive }),
+            _ if source.excludes_all_in(&shown) => {}
+            [step] => leaves.push(Leaf { shown, real, step, exhaustive }),
             [Step::Literal(name), rest @ ..] => {
                 ahead.extend(enter(below(name), lister).map(|real| (shown.join(name), real, rest)));
             }
             [Step::Descend, rest @ ..] => {
-                for entry in
-                    lister.entries(&real.path).iter().rev().filter(|entry| entry.kind.is_dir())
-                {
+                let entries = lister.entries_for(&real.path, &Step::Descend);
+                for entry in entries.iter().rev().filter(|entry| entry.kind.is_dir()) {
                     let real = below(&entry.name);
                     if own.contains(&real.path) {
-                        lister.warnings.insert(format!(
-                            "{} is skipped: it is the daemon's own",
-                            real.path.display()
-                        ));
+                        let path = real.path.display();
+                        lister
+                            .warnings
+                            .note(format!("{path} is skipped: it is the daemon's own"), false);
                     } else {
                         ahead.push((shown.join(&entry.name), real, steps));
                     }
@@ -47,8 +55,10 @@ pub fn leaves<'a>(pattern: &'a Pattern, lister: &mut Lister, own: &[PathBuf]) ->
                 ahead.push((shown, real, rest));
             }
             [step, rest @ ..] => {
-                for entry in lister.entries(&real.path).iter().rev() {
-                    if (entry.kind.is_dir() || entry.kind.is_symlink()) && step.matches(&entry.name)
+                for entry in lister.entries_for(&real.path, step).iter().rev() {
+                    if (entry.kind.is_dir() || entry.kind.is_symlink())
+                        && step.matches(&entry.name)
+                        && !source.excludes_all_in(&shown.join(&entry.name))
                     {
                         ahead.extend(
                             enter(below(&entry.name), lister)
@@ -74,7 +84,7 @@ fn enter(directory: Resolved, lister: &mut Lister) -> Option<Resolved> {
     match entered {
         Ok(directory) => return Some(directory),
         Err(error) if is_absent(&error) => drop(lister.directories.awaited.insert(directory.path)),
-        Err(error) => lister.failed(&directory.path, &error),
+        Err(error) => lister.failed(&directory.path, &error, true),
     }
     None
 }

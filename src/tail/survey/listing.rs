@@ -1,6 +1,5 @@
 //! Reads each directory once per survey, and notes which ones should be watched.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs::FileType;
 use std::io;
@@ -12,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::tail::pattern::Step;
 use crate::tail::stat::{Inode, Stat};
+use crate::tail::warnings::{Warnings, is_absent, is_obstacle};
 
 /// The real paths in which a change matters.
 #[derive(Default)]
@@ -33,11 +33,7 @@ pub struct Entry {
 pub struct Lister {
     cache: FxHashMap<PathBuf, Rc<[Entry]>>,
     pub directories: Directories,
-    pub warnings: BTreeSet<String>,
-}
-
-pub fn is_absent(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+    pub warnings: Warnings,
 }
 
 impl Lister {
@@ -52,7 +48,7 @@ impl Lister {
                 entries.into()
             }
             Err(error) => {
-                self.failed(directory, &error);
+                self.failed(directory, &error, false);
                 Rc::new([])
             }
         };
@@ -60,20 +56,24 @@ impl Lister {
         entries
     }
 
-    /// As [`entries`](Self::entries), but a literal name is found even where listing is forbidden.
+    /// As [`entries`](Self::entries), for a step of a glob. A literal name is found even where
+    /// listing is forbidden; for any other step, that may hide files which are to be read.
     pub fn entries_for(&mut self, directory: &Path, step: &Step) -> Rc<[Entry]> {
         let entries = self.entries(directory);
-        if let Step::Literal(name) = step
-            && self.directories.unreadable.contains(directory)
-            && let Ok(metadata) = directory.join(name).symlink_metadata()
-        {
-            return Rc::new([Entry {
-                name: name.clone(),
-                kind: metadata.file_type(),
-                inode: metadata.ino(),
-            }]);
+        if !self.directories.unreadable.contains(directory) {
+            return entries;
         }
-        entries
+        let found = match step {
+            Step::Literal(name) => directory.join(name).symlink_metadata().map(|metadata| {
+                vec![Entry {
+                    name: name.clone(),
+                    kind: metadata.file_type(),
+                    inode: metadata.ino(),
+                }]
+            }),
+            _ => list(directory).map(|(_, entries)| entries),
+        };
+        found.inspect_err(|error| self.failed(directory, error, true)).unwrap_or_default().into()
     }
 
     /// The first `limit` that can be listed.
@@ -86,11 +86,13 @@ impl Lister {
         below.filter(|path| path.read_dir().is_ok()).take(limit).collect()
     }
 
-    pub fn failed(&mut self, directory: &Path, error: &io::Error) {
+    /// The directory is `needed` if a glob may match files in it.
+    pub fn failed(&mut self, directory: &Path, error: &io::Error, needed: bool) {
         if !is_absent(error) {
             self.directories.unreadable.insert(directory.to_owned());
-            self.warnings
-                .insert(format!("the directory {} cannot be listed: {error}", directory.display()));
+            let warning =
+                format!("the directory {} cannot be listed: {error}", directory.display());
+            self.warnings.note(warning, needed && is_obstacle(error));
         }
     }
 }

@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::glob::Leaf;
-use super::listing::is_absent;
 use super::{Found, Known, Owner, Role, Surveyor};
 use crate::tail::access::{self, Resolved};
 use crate::tail::rotation;
 use crate::tail::source::Source;
 use crate::tail::stat::Stat;
+use crate::tail::warnings::{is_absent, is_obstacle};
 
 impl Surveyor {
     /// Gives the number of names that matched.
@@ -42,7 +42,7 @@ impl Surveyor {
                 continue;
             }
             let name = leaf.shown.join(&entry.name);
-            if source.excludes(&name) || leaf.recursive && entry.kind.is_dir() {
+            if source.excludes(&name) || leaf.exhaustive && entry.kind.is_dir() {
                 continue;
             }
             matches += 1;
@@ -52,20 +52,21 @@ impl Surveyor {
                 real = real.and_then(|link| access::resolve(&link.path, link.planter));
             }
             let added = real.and_then(|real| {
-                self.add_match(real.path.into(), owner(name.clone(), real.planter))
+                self.add_match(leaf, real.path.into(), owner(name.clone(), real.planter))
             });
             match added {
                 Err(error) if is_absent(&error) && !entry.kind.is_symlink() => {}
-                Err(error) => drop(
-                    self.survey.warnings.insert(format!("{} is skipped: {error}", name.display())),
-                ),
+                Err(error) => {
+                    let warning = format!("{} is skipped: {error}", name.display());
+                    self.lister.warnings.note(warning, is_obstacle(&error));
+                }
                 Ok(()) => {}
             }
         }
         matches
     }
 
-    fn add_match(&mut self, path: Arc<Path>, owner: Owner) -> std::io::Result<()> {
+    fn add_match(&mut self, leaf: &Leaf, path: Arc<Path>, owner: Owner) -> std::io::Result<()> {
         if self.is_own(&path) {
             return Err(std::io::Error::other("it is the daemon's own"));
         }
@@ -75,7 +76,7 @@ impl Surveyor {
         }
         let metadata = path.symlink_metadata()?;
         if !metadata.is_file() {
-            return Err(std::io::Error::other(describe(metadata.file_type())));
+            return Err(std::io::Error::other(describe(metadata.file_type(), leaf)));
         }
         self.matched.push((path, Stat::from(&metadata), owner));
         Ok(())
@@ -100,8 +101,10 @@ impl Surveyor {
     }
 }
 
-fn describe(kind: FileType) -> &'static str {
-    if kind.is_dir() {
+fn describe(kind: FileType, leaf: &Leaf) -> &'static str {
+    if kind.is_dir() && leaf.exhaustive {
+        "it is a symlink to a directory, which `**` does not enter; give it a glob of its own"
+    } else if kind.is_dir() {
         "it is a directory; end the glob with `/*` or `/**` to follow the files in it"
     } else if kind.is_fifo() {
         "it is a FIFO, not a regular file"

@@ -6,7 +6,6 @@ mod listing;
 mod matches;
 mod neighbours;
 
-use std::collections::BTreeSet;
 use std::collections::hash_map::Entry as Slot;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -22,6 +21,7 @@ use super::bookmark::Bookmark;
 use super::rotation::{self, Age, Rotation, file_name};
 use super::source::Source;
 use super::stat::{Inode, Stat};
+use super::warnings::Warnings;
 
 /// Why a file is of interest, the strongest reason first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -86,7 +86,7 @@ pub struct Survey {
     pub files: Vec<Found>,
     pub by_inode: FxHashMap<Inode, usize>,
     pub directories: Directories,
-    pub warnings: BTreeSet<String>,
+    pub warnings: Warnings,
 }
 
 impl Survey {
@@ -107,23 +107,22 @@ impl Survey {
             for (glob, patterns) in &source.globs {
                 let leaves: Vec<_> = patterns
                     .iter()
-                    .flat_map(|pattern| glob::leaves(pattern, &mut surveyor.lister, &surveyor.own))
+                    .flat_map(|pattern| {
+                        glob::leaves(pattern, source, &mut surveyor.lister, &surveyor.own)
+                    })
                     .collect();
                 let matches: usize =
                     leaves.iter().map(|leaf| surveyor.match_in(leaf, source)).sum();
                 if matches == 0 {
-                    surveyor
-                        .survey
-                        .warnings
-                        .insert(format!("`{}` matches no file yet", glob.display()));
+                    let warning = format!("`{}` matches no file yet", glob.display());
+                    surveyor.lister.warnings.note(warning, false);
                 }
             }
         }
         surveyor.add_matched(known);
         surveyor.add_neighbours(known);
-        let Surveyor { mut survey, lister, .. } = surveyor;
-        survey.warnings.extend(lister.warnings);
-        Self { directories: lister.directories, ..survey }
+        let Surveyor { survey, lister, .. } = surveyor;
+        Self { directories: lister.directories, warnings: lister.warnings, ..survey }
     }
 
     /// The families in which a file has come, gone or moved between the two surveys.

@@ -83,7 +83,10 @@ impl Tracker<'_> {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => {
                     scan.in_motion.insert(Arc::clone(&file.family));
                 }
-                Err(error) => self.fail(id, error),
+                Err(error) => {
+                    self.generation(id).mark.at_end &= !changed;
+                    self.fail(id, error);
+                }
             }
         }
         let file = &scan.survey.files[at];
@@ -147,7 +150,11 @@ impl Tracker<'_> {
         match self.check(id, stat.stamp) {
             Ok(true) => scan.strays.push(id),
             Ok(false) => self.lose_to_overwriting(scan, id),
-            Err(error) => self.fail(id, error),
+            Err(error) => {
+                let mark = &mut self.generation(id).mark;
+                mark.at_end &= mark.stamp == stat.stamp;
+                self.fail(id, error);
+            }
         }
         false
     }

@@ -1,6 +1,5 @@
 //! One scan, from the survey to the queue of files to read.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -16,6 +15,7 @@ use crate::tail::content::Content;
 use crate::tail::event::FileId;
 use crate::tail::stat::Time;
 use crate::tail::survey::{Directories, Found, Known, Owner, Role, Survey};
+use crate::tail::warnings::{Warnings, is_obstacle};
 
 /// A family that no scan finds standing still is taken as it is, at some risk to its order, after
 /// this many scans and this long. One rotation of many files can outlast either alone.
@@ -45,7 +45,7 @@ pub struct Scan {
     pub in_motion: Families,
     /// Families with a file that it is too early to judge.
     pub waiting: Families,
-    pub warnings: BTreeSet<String>,
+    pub warnings: Warnings,
 }
 
 impl Scan {
@@ -83,7 +83,9 @@ impl Scan {
             }
             Err(error) => {
                 let shown = if file.rotation.is_none() { &file.owner.name } else { &file.path };
-                self.warnings.insert(format!("{} is skipped: {error}", shown.display()));
+                let wanted = file.role == Role::Matched && file.stat.stamp.size > 0;
+                let warning = format!("{} is skipped: {error}", shown.display());
+                self.warnings.note(warning, wanted && is_obstacle(&error));
             }
         }
         None
@@ -120,7 +122,7 @@ impl Tracker<'_> {
         self.save_all();
         self.queue(&scan);
         self.aim_syncs(&scan);
-        self.board.set_conditions(scan.warnings);
+        self.board.set_conditions(scan.warnings.all);
         self.conclude();
         scan.survey.directories
     }

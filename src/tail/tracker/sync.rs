@@ -1,11 +1,12 @@
 //! Tells when all that the files held at some moment has been emitted.
 
-use std::io;
+use std::collections::BTreeSet;
 
 use super::scan::{Families, Scan};
 use super::{Tracker, Urgency};
 use crate::tail::bookmark::Kind;
 use crate::tail::event::{Event, FileId};
+use crate::tail::warnings::is_obstacle;
 
 pub struct PendingSync {
     token: u64,
@@ -13,19 +14,41 @@ pub struct PendingSync {
     unsettled: Option<Families>,
     /// How far to read. Fixed goals let the request end while writers go on.
     goals: Vec<(FileId, u64)>,
-    failure: Option<String>,
+    /// Why some lines cannot be read. All others still are.
+    obstacles: BTreeSet<String>,
+}
+
+impl PendingSync {
+    fn outcome(&self) -> Result<(), String> {
+        let Some(first) = self.obstacles.first() else { return Ok(()) };
+        let others = match self.obstacles.len() - 1 {
+            0 => String::new(),
+            count => format!(", and `oespctl status` names {count} more"),
+        };
+        Err(format!(
+            "{first}{others}. All else is synced; let oespd read it, or add it to `exclude`"
+        ))
+    }
 }
 
 impl Tracker<'_> {
     /// Asks for an [`Event::Synced`].
     pub fn sync(&mut self, token: u64) {
-        self.syncs.push(PendingSync { token, unsettled: None, goals: Vec::new(), failure: None });
+        self.syncs.push(PendingSync {
+            token,
+            unsettled: None,
+            goals: Vec::new(),
+            obstacles: BTreeSet::new(),
+        });
         self.urgency = Urgency::Now;
     }
 
     /// Sets the goals in the families that this scan is the first to see settled.
     pub(super) fn aim_syncs(&mut self, scan: &Scan) {
         for sync in &mut self.syncs {
+            if sync.unsettled.as_ref().is_none_or(|families| !families.is_empty()) {
+                sync.obstacles.extend(scan.warnings.obstacles.iter().cloned());
+            }
             for (&id, generation) in &self.generations {
                 let mark = &generation.mark;
                 if generation.is_followed()
@@ -50,12 +73,10 @@ impl Tracker<'_> {
                 if let Some(generation) = self.generations.get(&id) {
                     let mark = &generation.mark;
                     let behind = mark.kind == Kind::Read && mark.offset < goal;
-                    // A file that may not be read is skipped with a warning, like one that never could be.
                     match generation.failure.as_ref().filter(|_| generation.is_followed()) {
-                        Some(error) if error.kind() == io::ErrorKind::PermissionDenied => {}
-                        Some(error) => {
-                            sync.failure =
-                                Some(format!("{} cannot be read: {error}", mark.path.display()))
+                        Some(error) if is_obstacle(error) && !mark.at_end => {
+                            let path = mark.path.display();
+                            sync.obstacles.insert(format!("{path} cannot be read: {error}"));
                         }
                         None if behind
                             && (generation.is_missing()
@@ -63,14 +84,19 @@ impl Tracker<'_> {
                         {
                             break;
                         }
-                        None => {}
+                        _ => {}
                     }
                 }
                 sync.goals.pop();
             }
             if sync.goals.is_empty() && sync.unsettled.as_ref().is_some_and(Families::is_empty) {
                 self.save_all();
-                self.emit(Event::Synced(sync.token, sync.failure.map_or(Ok(()), Err)));
+                let outcome = sync.outcome();
+                if outcome.is_err() {
+                    // Only a sync that succeeds implies one.
+                    self.emit(Event::Checkpoint);
+                }
+                self.emit(Event::Synced(sync.token, outcome));
             } else {
                 self.syncs.push(sync);
             }

@@ -75,6 +75,22 @@ fn what_is_no_log_is_skipped_with_one_warning() {
 }
 
 #[test]
+fn a_directory_is_reported_unless_the_glob_takes_all_that_is_in_it() {
+    for (glob, expected) in [
+        ("**/*.log", &["folder.log is skipped: it is a directory"][..]),
+        ("**", &["link is skipped: it is a symlink to a directory"]),
+        ("**/inner", &[]),
+    ] {
+        let mut rig = Rig::new(&[glob]);
+        rig.append("deep/folder.log/inner", "x\n");
+        symlink("deep", rig.path("link")).unwrap();
+        rig.sync();
+        assert_eq!(rig.warnings().len(), expected.len(), "{glob}: {:?}", rig.warnings());
+        expected.iter().for_each(|words| rig.expect_warning(&[words]));
+    }
+}
+
+#[test]
 fn an_unreadable_file_is_tried_again() {
     let mut rig = Rig::new(&["*.log"]);
     rig.append("app.log", "one\n");
@@ -83,7 +99,7 @@ fn an_unreadable_file_is_tried_again() {
     };
     allow(&rig, 0);
     if !rustix::process::geteuid().is_root() {
-        rig.expect(&[]);
+        rig.run();
         rig.expect_warning(&["app.log", "denied"]);
     }
     allow(&rig, 0o600);
@@ -111,7 +127,7 @@ fn excluded_files_are_not_read() {
     let folder = rig.path("private");
     rig.sources = vec![rig.source(
         &["**"],
-        &["*.gz", "debug*", folder.to_str().unwrap()],
+        &["/**/*.gz", "/**/debug*", folder.to_str().unwrap()],
         Format::Plain,
         100,
     )];
