@@ -22,6 +22,17 @@ pub enum Age {
     Backup,
 }
 
+impl Age {
+    /// False if the two are of different schemes.
+    pub fn is_later_than(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Counted(_), Self::Counted(_)) | (Self::Backup, _) => self > other,
+            (Self::Dated(_), Self::Dated(date)) => !date.is_empty() && self > other,
+            _ => false,
+        }
+    }
+}
+
 /// One way to read a name as derived from another.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rotation {
@@ -48,6 +59,11 @@ fn base(name: &[u8]) -> &[u8] {
 fn strip<'a>(name: &'a [u8], endings: &[&str]) -> &'a [u8] {
     let stem = endings.iter().find_map(|ending| name.strip_suffix(ending.as_bytes()));
     stem.filter(|stem| !stem.is_empty()).unwrap_or(name)
+}
+
+/// The reading of the file's name as a generation of the log whose name is `stem`.
+pub fn reading_of(path: &Path, stem: &[u8]) -> Option<Rotation> {
+    readings(file_name(path)).into_iter().find(|reading| reading.stem == stem)
 }
 
 /// Every reading of `name` as a rotated file, the likeliest first.
@@ -125,10 +141,7 @@ mod tests {
     use super::*;
 
     fn age(name: &str) -> Option<Age> {
-        readings(name.as_bytes())
-            .into_iter()
-            .find(|reading| reading.stem == b"app.log")
-            .map(|reading| reading.age)
+        reading_of(name.as_ref(), b"app.log").map(|reading| reading.age)
     }
 
     #[test]

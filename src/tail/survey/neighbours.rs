@@ -8,6 +8,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Found, Known, Role, Surveyor};
+use crate::tail::bookmark::Bookmark;
 use crate::tail::rotation::{self, Age, file_name};
 use crate::tail::stat::Stat;
 
@@ -42,8 +43,8 @@ impl Surveyor {
                 directories.into_iter().chain(below.iter().flatten().map(PathBuf::as_path))
             {
                 match places.get_mut(directory) {
-                    Some(clues) => clues.add(known),
-                    None => places.entry(directory.to_owned()).or_default().add(known),
+                    Some(clues) => clues.add(known, directory),
+                    None => places.entry(directory.to_owned()).or_default().add(known, directory),
                 }
             }
         }
@@ -55,32 +56,39 @@ impl Surveyor {
             {
                 let path = directory.join(&entry.name);
                 if !matched.contains(&*path) {
-                    self.add_neighbour(path, clues.lead(&entry.name, entry.inode));
+                    self.add_neighbour(path, entry.inode, clues);
                 }
             }
         }
     }
 
-    fn add_neighbour(&mut self, path: PathBuf, lead: Option<&Known>) {
-        let (role, owner, family, rotation) = match (self.family_of(&path), lead) {
-            (Some((family, owner, rotation)), _) => {
-                let shown = owner.name.with_file_name(OsStr::from_bytes(file_name(&path)));
-                let unwanted = rotation.age == Age::Backup || owner.source.excludes(&shown);
-                (
-                    if unwanted { Role::Related } else { Role::Sibling },
-                    owner.clone(),
-                    family,
-                    Some(rotation),
-                )
-            }
-            (None, Some(known)) => {
-                let mut readings = rotation::readings(file_name(&path)).into_iter();
-                let rotation =
-                    readings.find(|reading| reading.stem == file_name(&known.mark.family));
-                (Role::Related, known.owner.clone(), Arc::clone(&known.mark.family), rotation)
-            }
-            (None, None) => return,
-        };
+    fn add_neighbour(&mut self, path: PathBuf, inode: u64, clues: &Clues) {
+        let (role, owner, family, rotation) =
+            match (self.family_of(&path), clues.lead(file_name(&path), inode)) {
+                (Some((family, owner, rotation)), _) => {
+                    let shown = owner.name.with_file_name(OsStr::from_bytes(file_name(&path)));
+                    let unwanted = rotation.age == Age::Backup || owner.source.excludes(&shown);
+                    (
+                        if unwanted { Role::Related } else { Role::Sibling },
+                        owner.clone(),
+                        family,
+                        Some(rotation),
+                    )
+                }
+                (None, Some(known)) => {
+                    let rotation = rotation::reading_of(&path, file_name(&known.mark.family));
+                    let wanted = clues.rotated.contains(&*known.mark.family)
+                        && rotation.as_ref().is_some_and(|rotation| rotation.age != Age::Backup)
+                        && !known.owner.source.excludes(&path);
+                    (
+                        if wanted { Role::Sibling } else { Role::Related },
+                        known.owner.clone(),
+                        Arc::clone(&known.mark.family),
+                        rotation,
+                    )
+                }
+                (None, None) => return,
+            };
         if let Some(metadata) = path.symlink_metadata().ok().filter(|metadata| metadata.is_file()) {
             self.add(Found {
                 path: path.into(),
@@ -99,18 +107,23 @@ impl Surveyor {
 struct Clues<'a> {
     inodes: FxHashMap<u64, &'a Known<'a>>,
     names: FxHashMap<&'a [u8], &'a Known<'a>>,
+    /// The families that rotate into this directory from another, as by logrotate's `olddir`.
+    rotated: FxHashSet<&'a Path>,
 }
 
 impl<'a> Clues<'a> {
-    fn add(&mut self, known: &'a Known<'a>) {
+    fn add(&mut self, known: &'a Known<'a>, directory: &Path) {
+        let Bookmark { path, family, rotated, .. } = known.mark;
+        if *rotated && path.parent() == Some(directory) && family.parent() != Some(directory) {
+            self.rotated.insert(family);
+        }
         self.inodes.insert(known.mark.inode.number, known);
-        self.names.insert(file_name(&known.mark.family), known);
-        self.names.insert(file_name(&known.mark.path), known);
+        self.names.insert(file_name(family), known);
+        self.names.insert(file_name(path), known);
     }
 
     /// The generation that had this inode, or whose name this name extends.
-    fn lead(&self, name: &OsStr, inode: u64) -> Option<&'a Known<'a>> {
-        let name = name.as_bytes();
+    fn lead(&self, name: &[u8], inode: u64) -> Option<&'a Known<'a>> {
         let ends = (1..=name.len())
             .rev()
             .filter(|&end| !name.get(end).is_some_and(u8::is_ascii_alphanumeric));

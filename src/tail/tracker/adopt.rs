@@ -11,11 +11,11 @@ use rustc_hash::FxHashMap;
 use super::Tracker;
 use super::generation::{Generation, Presence};
 use super::scan::{Claim, Families, Scan};
-use crate::tail::bookmark::{Kind, PROBE};
+use crate::tail::bookmark::{Bookmark, Kind, PROBE};
 use crate::tail::content::{Content, Ending};
 use crate::tail::event::FileId;
 use crate::tail::fingerprint::{Fingerprint, Relation, overlap};
-use crate::tail::rotation::{self, Age};
+use crate::tail::rotation::{self, Age, Rotation};
 use crate::tail::survey::{Found, Role};
 
 /// Less than this, a line or two, may well be written again by chance: a job's "done", a greeting.
@@ -283,13 +283,15 @@ pub fn may_move(generation: &Generation, file: &Found, newcomer: &Newcomer) -> b
     }
     if mark.kind != Kind::Read {
         // A file taken for one of these is never read, so the match must be exact.
-        return known == newcomer.print.len() && mark.family == file.family && !file.is_live();
+        let exact = known == newcomer.print.len() && mark.family == file.family;
+        return exact && !file.is_live() && !leads_back(mark, file);
     }
     if mark.inode == file.stat.inode && !mark.overwritten {
         return true;
     }
-    // Rotation never leads back to the live name: that is a new generation with the old banner.
-    if mark.rotated && file.is_live() && mark.family == file.family {
+    // Either is a later generation with the old one for its banner, unless that is too long for one.
+    let ended = generation.presence == Presence::Gone && mark.rotated && mark.at_end;
+    if leads_back(mark, file) || ended && newcomer.print.len() > known {
         return known >= PROBE as u64;
     }
     match generation.presence {
@@ -302,6 +304,17 @@ pub fn may_move(generation: &Generation, file: &Found, newcomer: &Newcomer) -> b
         Presence::Gone => known >= DISTINCTIVE_ANYWHERE,
         Presence::Parked(_) => known >= DISTINCTIVE && !mark.path.exists(),
     }
+}
+
+/// Whether `file` is named as a later generation of the same log. Rotation never leads that way.
+pub fn leads_back(mark: &Bookmark, file: &Found) -> bool {
+    let later = |now: &Rotation| {
+        rotation::reading_of(&mark.path, &now.stem)
+            .is_some_and(|before| now.age.is_later_than(&before.age))
+    };
+    mark.rotated
+        && mark.family == file.family
+        && (file.is_live() || file.rotation.as_ref().is_some_and(later))
 }
 
 /// Orders files by family; within one, the rotated by age, then the live one, then its backups.

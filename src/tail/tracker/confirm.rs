@@ -254,11 +254,14 @@ impl Tracker<'_> {
         if !generation.is_missing() {
             (generation.presence, generation.confirmed, generation.failure) =
                 (Presence::Missing(now), false, None);
-            if generation.mark.kind == Kind::Read {
-                scan.lost
-                    .extend((!generation.mark.rotated || !generation.mark.at_end).then_some(id));
-                self.wants_checkpoint = true;
-            }
+            let mark = &generation.mark;
+            let unfinished = match mark.kind {
+                Kind::Read => !mark.rotated || !mark.at_end,
+                Kind::Empty => !mark.rotated,
+                Kind::Skipped | Kind::CopyOf(_) => false,
+            };
+            scan.lost.extend(unfinished.then_some(id));
+            self.wants_checkpoint |= mark.kind == Kind::Read;
             self.board.remove(id);
         }
     }

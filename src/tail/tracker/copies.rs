@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::time::Duration;
 
-use super::adopt::{DISTINCTIVE, MAX_STRANGERS, Newcomer, may_move};
+use super::adopt::{DISTINCTIVE, MAX_STRANGERS, Newcomer, leads_back, may_move};
 use super::generation::{Generation, Presence};
 use super::judge::Context;
 use super::scan::{Claim, Scan};
@@ -53,7 +53,9 @@ impl Tracker<'_> {
             let Some(Generation { mark, .. }) = missing else { return false };
             let in_its_place =
                 mark.inode == file.stat.inode || mark.path == file.path && !mark.rotated;
-            let possible = mark.kind == Kind::Read && mark.print.agrees_with(&newcomer.print);
+            let possible = mark.kind == Kind::Read
+                && mark.print.agrees_with(&newcomer.print)
+                && !leads_back(mark, file);
             if !possible || in_its_place || !self.is_free_for(scan, newcomer.at, id) {
                 return false;
             }

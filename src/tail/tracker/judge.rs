@@ -9,7 +9,7 @@ use super::Tracker;
 use super::adopt::{Beginnings, DISTINCTIVE, Newcomer};
 use super::generation::Generation;
 use super::scan::{Claim, Families, Scan};
-use crate::tail::bookmark::Kind;
+use crate::tail::bookmark::{Bookmark, Kind};
 use crate::tail::event::FileId;
 use crate::tail::fingerprint::{Fingerprint, Relation};
 use crate::tail::rotation;
@@ -192,16 +192,26 @@ impl Tracker<'_> {
         let Some(rotation) = file.rotation.as_ref().filter(|_| file.role == Role::Sibling) else {
             return true;
         };
-        let members = self.members(context, &file.family).map(|(_, generation)| &generation.mark);
-        let mut followed = members.filter(|mark| matches!(mark.kind, Kind::Read | Kind::Empty));
+        let members = self.members(context, &file.family).map(|(_, generation)| generation);
+        let mut followed =
+            members.filter(|generation| matches!(generation.mark.kind, Kind::Read | Kind::Empty));
+        let named = |mark: &Bookmark| rotation::reading_of(&mark.path, &rotation.stem);
+        if file.path.parent() != file.family.parent() {
+            // An `olddir` is found by a generation that moves there. What is older was there before.
+            return followed.any(|Generation { mark, .. }| {
+                mark.path.parent() == file.path.parent()
+                    && named(mark).is_some_and(|other| {
+                        rotation.age == other.age || rotation.age.is_later_than(&other.age)
+                    })
+            });
+        }
         if rotation.infix {
-            // Only a generation that has been seen to take such a name shows that it is rotation's.
-            let is_infix = |path: &Path| {
-                rotation::readings(rotation::base_name(path))
-                    .iter()
-                    .any(|reading| reading.infix && reading.stem == rotation.stem)
-            };
-            return followed.any(|mark| is_infix(&mark.path));
+            // Only a generation that takes such a name shows that it is rotation's. One that was
+            // last seen empty cannot be recognised there, so its vanishing has to do.
+            return followed.any(|generation| {
+                generation.mark.kind == Kind::Empty && generation.is_missing()
+                    || named(&generation.mark).is_some_and(|other| other.infix)
+            });
         }
         let source =
             self.sources.iter().find(|(source, _)| Arc::ptr_eq(source, &file.owner.source));

@@ -54,6 +54,52 @@ fn generations_that_are_alike_are_each_read() {
 }
 
 #[test]
+fn a_deleted_generation_of_only_a_banner_takes_no_later_one_for_itself() {
+    for (oldest, older, newer) in [
+        ("app.log.3", "app.log.2", "app.log.1"),
+        ("app.log-260101", "app.log-260102", "app.log-260103"),
+    ] {
+        for (banner, more) in [("done\n".into(), ""), (lines("banner", 0..10), "unseen\n")] {
+            in_each_mode(&["app.log"], |rig, step| {
+                let [second, third] = ["second\n", more].map(|text| format!("{banner}{text}"));
+                rig.append("app.log", &banner);
+                rig.sync();
+                rig.rename("app.log", oldest);
+                rig.append("app.log", &second);
+                rig.sync();
+                step(rig);
+                rig.remove(oldest);
+                rig.rename("app.log", older);
+                rig.append(newer, &third);
+                rig.append("app.log", "fourth\n");
+                rig.expect(&[&banner, &second, &third, "fourth\n"].map(|text| ("app.log", text)));
+            });
+        }
+    }
+}
+
+#[test]
+fn a_deleted_generation_of_only_a_banner_takes_no_copy_for_itself() {
+    for (live, copy) in [("a.log", "a.log.1"), ("a.log", "a.log.2"), ("b.log", "b.log.1")] {
+        in_each_mode(&["*.log"], |rig, step| {
+            let banner = lines("banner", 0..50);
+            let later = format!("{banner}later\n");
+            rig.append("a.log", &banner);
+            rig.sync();
+            rig.rename("a.log", "a.log.2");
+            rig.append(live, &later);
+            rig.sync();
+            rig.remove("a.log.2");
+            rig.sync();
+            rig.copy(live, copy);
+            step(rig);
+            rig.write(live, "");
+            rig.expect(&[("a.log", &banner), (live, &later)]);
+        });
+    }
+}
+
+#[test]
 fn a_truncation_hidden_by_the_same_banner_is_found_out() {
     let mut rig = Rig::new(&["app.log"]);
     rig.append("app.log", "banner\n");

@@ -68,6 +68,41 @@ fn rotations_while_down_are_read_oldest_first() {
 }
 
 #[test]
+fn rotations_into_another_directory_are_all_read() {
+    for first in ["", "one\n"] {
+        in_each_mode(&["app.log"], |rig, step| {
+            rig.append("old/app.log.9", "ancient\n");
+            rig.append("app.log", first);
+            rig.sync();
+            step(rig);
+            rig.append("app.log", "two\n");
+            rig.rename("app.log", "old/app.log.1");
+            rig.append("app.log", "three\n");
+            step(rig);
+            rig.rename("old/app.log.1", "old/app.log.2");
+            rig.compress("app.log", "old/app.log.1.gz");
+            rig.append("app.log", "four\n");
+            let first = format!("{first}two\n");
+            rig.expect(&[("app.log", &first), ("app.log", "three\n"), ("app.log", "four\n")]);
+        });
+    }
+}
+
+#[test]
+fn a_file_last_seen_empty_is_found_under_a_dated_name() {
+    in_each_mode(&["app.log"], |rig, step| {
+        rig.append("app-2025-01-01.log", "ancient\n");
+        rig.append("app.log", "");
+        rig.sync();
+        step(rig);
+        rig.append("app.log", "one\n");
+        rig.compress("app.log", "app-2026-01-01.log.gz");
+        rig.append("app.log", "two\n");
+        rig.expect(&[("app.log", "one\n"), ("app.log", "two\n")]);
+    });
+}
+
+#[test]
 fn generations_from_before_the_first_start_stay_unread() {
     in_each_mode(&["app.log"], |rig, step| {
         rig.append("app.log.1", "ancient\n");
