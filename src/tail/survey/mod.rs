@@ -125,14 +125,13 @@ impl Survey {
         Self { directories: lister.directories, warnings: lister.warnings, ..survey }
     }
 
-    /// The families in which a file has come, gone or moved between the two surveys.
+    /// The families in which a file has come, gone, moved or changed its role between the two surveys.
     pub fn changes<'a>(&'a self, later: &'a Self) -> impl Iterator<Item = &'a Arc<Path>> {
         let only_in = |one: &'a Self, other: &'a Self| {
             let stays = |file: &Found| {
-                other
-                    .by_inode
-                    .get(&file.stat.inode)
-                    .is_some_and(|&at| other.files[at].path == file.path)
+                other.by_inode.get(&file.stat.inode).is_some_and(|&at| {
+                    (&other.files[at].path, other.files[at].role) == (&file.path, file.role)
+                })
             };
             one.files
                 .iter()

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Found, Known, Role, Surveyor};
 use crate::tail::bookmark::Bookmark;
-use crate::tail::rotation::{self, Age, file_name};
+use crate::tail::rotation::{self, Age, Rotation, file_name};
 use crate::tail::stat::Stat;
 
 /// A lost file is looked for in this many subdirectories, where logrotate's `olddir` may have put it.
@@ -122,12 +122,17 @@ impl<'a> Clues<'a> {
         self.names.insert(file_name(path), known);
     }
 
-    /// The generation that had this inode, or whose name this name extends.
+    /// A generation of the log that this is a rotated name of, since inode numbers are reused.
+    /// Otherwise the one that had this inode, or whose name this name extends.
     fn lead(&self, name: &[u8], inode: u64) -> Option<&'a Known<'a>> {
         let ends = (1..=name.len())
             .rev()
             .filter(|&end| !name.get(end).is_some_and(u8::is_ascii_alphanumeric));
         let mut starts = ends.map(|end| &name[..end]);
-        self.inodes.get(&inode).or_else(|| starts.find_map(|start| self.names.get(start))).copied()
+        let named = |name: &[u8]| self.names.get(name);
+        let rotated = rotation::readings(name).into_iter().find_map(|Rotation { stem, .. }| {
+            named(&stem).filter(|known| file_name(&known.mark.family) == stem)
+        });
+        rotated.or_else(|| self.inodes.get(&inode)).or_else(|| starts.find_map(named)).copied()
     }
 }

@@ -94,7 +94,8 @@ impl Generation {
         }
         let mark = &mut self.mark;
         let moved = mark.path != file.path || mark.inode != file.stat.inode;
-        if moved || mark.family != file.family || mark.gone.is_some() || mark.overwritten {
+        let renamed = mark.family != file.family || mark.rotated != file.is_rotated();
+        if moved || renamed || mark.gone.is_some() || mark.overwritten {
             self.unsaved = true;
             self.moved |= moved && mark.kind == Kind::Read;
             (mark.path, mark.family) = (Arc::clone(&file.path), Arc::clone(&file.family));

@@ -26,6 +26,8 @@ struct World {
     logs: Vec<Log>,
     banner: String,
     dated: bool,
+    /// What comes before a rotated name: nothing, or a directory.
+    olddir: &'static str,
     serial: u32,
     /// The source, while a reload has removed it.
     removed: Vec<Source>,
@@ -50,6 +52,7 @@ impl World {
             logs: ["a", "b", "c"].map(log).into(),
             banner,
             dated: random.bool(),
+            olddir: random.choice(["", "", "old/"]).unwrap(),
             random,
             serial: 0,
             removed: Vec::new(),
@@ -57,6 +60,15 @@ impl World {
         };
         (0..world.logs.len()).for_each(|log| world.begin(log));
         world.rig.sync();
+        if !world.olddir.is_empty() {
+            // It takes a generation that is seen to move there to make the directory known.
+            fs::create_dir(world.rig.path(world.olddir)).unwrap();
+            for log in 0..world.logs.len() {
+                world.append(log);
+                world.rename(log);
+            }
+            world.rig.sync();
+        }
         world
     }
 
@@ -126,7 +138,7 @@ impl World {
     }
 
     fn name(&self, log: usize, place: usize, (generation, ending): (usize, &str)) -> String {
-        let live = &self.logs[log].live;
+        let live = format!("{}{}", self.olddir, self.logs[log].live);
         if self.dated {
             format!("{live}-{}{ending}", 20260100 + generation)
         } else {
