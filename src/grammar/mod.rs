@@ -33,7 +33,7 @@ pub use line::LineParser;
 pub use needle::Needle;
 pub use pages::{huge_array, prefetch};
 pub use reduction::Reduction;
-pub use scan::{Class, Scanner};
+pub use scan::{Effect, Scanner, States};
 pub use stream::{Embedding, Joined, Malformed, Replay, Step, Stream, post_order};
 pub use succinct::Succinct;
 pub use tokens::{is_token_byte, starts_token};

@@ -38,7 +38,12 @@ fn search_equals_a_naive_scan<L: Layout + Default>() {
                 let expected = contains(line, &pattern, ignore_case);
                 assert_eq!(found.contains(&root), expected, "climb for {}", case());
                 let expected = contains(line, scanned, ignore_case);
-                assert_eq!(scanner.contains(&grammar, root), expected, "scan for {}", case());
+                assert_eq!(
+                    scanner.symbol(&grammar, root).contains,
+                    expected,
+                    "scan for {}",
+                    case()
+                );
             }
         }
     }

@@ -21,6 +21,9 @@ use crate::time::Millis;
 /// The memory for what one task reads: its text, and a note of each line.
 const CHUNK: u64 = 256 << 10;
 
+/// Blocks that are decoded together. Their codes stay in a core's own cache.
+const LOOK_AHEAD: usize = 24;
+
 /// A pass may have this many chunks in flight, divided by the passes that ran when it began.
 const CHUNKS_IN_FLIGHT: usize = 32;
 
@@ -196,8 +199,9 @@ impl<'a> Pass<'a> {
         let part_bytes = blocks.iter().map(|block| u64::from(block.bytes)).sum();
         let cursors = Arc::default();
         let weight = |block: &Block| match self.is_counting() {
-            // Nothing is kept of the lines, so a task may be longer.
-            true => u64::from(block.bytes) / 2,
+            // Nothing is kept of the lines, so a task may be longer. Fewer threads then have to
+            // warm their caches for each part.
+            true => u64::from(block.bytes) / 12,
             false => u64::from(block.bytes) + u64::from(block.lines) * size_of::<Line>() as u64,
         };
         let chunk = |found| Chunk {
@@ -239,8 +243,10 @@ impl<'a> Pass<'a> {
         let mode = self.selector.query.mode;
         let mut spare = Vec::new();
         blocks.retain(|block| !self.selector.is_listed(view, block));
-        cursor.look_ahead(&blocks);
-        for block in &blocks {
+        for (place, block) in blocks.iter().enumerate() {
+            if place % LOOK_AHEAD == 0 {
+                cursor.look_ahead(&blocks[place..blocks.len().min(place + LOOK_AHEAD)]);
+            }
             found.stats.blocks_read += 1;
             found.stats.bytes_read += u64::from(block.bytes);
             let first = start.first_wanted(view, block);

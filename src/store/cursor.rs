@@ -108,7 +108,7 @@ impl<'a> Cursor<'a> {
                 let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle));
                 let roots = live.roots(block).iter();
                 with_layout!(live.grammar(), grammar => {
-                    roots.filter(|&&root| scanner.contains(&**grammar, root)).count() as u64
+                    roots.filter(|&&root| scanner.symbol(&**grammar, root).contains).count() as u64
                 })
             })),
             Source::Halves(..) => Ok(None),

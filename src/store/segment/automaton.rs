@@ -13,6 +13,7 @@ use super::code::Code;
 use super::column::Column;
 use super::huffman::LONGEST;
 use super::model::{MOST_CODES, MOST_TRANSITIONS};
+use crate::grammar::prefetch;
 use crate::store::wire::{Input, Malformed};
 
 /// The model's columns.
@@ -138,6 +139,12 @@ impl Automaton {
         size_of_val(&self.states[..]) + size_of_val(&self.transitions[..])
     }
 
+    /// Loads all of it into the cache, which in order is many times quicker than by need.
+    pub fn prefetch(&self) {
+        self.states.iter().step_by(16).for_each(prefetch);
+        self.transitions.iter().step_by(8).for_each(prefetch);
+    }
+
     /// The transition for a letter, without its word.
     #[inline]
     pub fn of(&self, letter: Code) -> Transition {
@@ -163,7 +170,8 @@ impl Automaton {
     }
 
     /// Goes on from a `transition` of `state` that yields nothing, to one that does.
-    #[inline]
+    #[cold]
+    #[inline(never)]
     pub fn detour(
         &mut self,
         model: &Model,

@@ -63,13 +63,6 @@ impl Code {
         self.0.checked_sub(FIRST_SYMBOL).map(Symbol)
     }
 
-    /// Its symbol; or for a number, one that no grammar has. The two alternate at no fixed rhythm,
-    /// and this spares a branch.
-    #[inline]
-    pub fn symbol_or_beyond(self) -> Symbol {
-        Symbol(self.0.wrapping_sub(FIRST_SYMBOL))
-    }
-
     /// The meaning of an item that is no symbol.
     #[inline]
     pub fn spelling(self) -> Spelling {

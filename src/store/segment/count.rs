@@ -1,65 +1,161 @@
 //! Counting the lines of a block that hold a needle, from its codes and without building them.
+//!
+//! A few flags for each code settle most items, 64 at a time. Only where a match may run from one
+//! item into the next are their effects looked at, and only if a number has a part in a match are
+//! the block's numbers read.
+
+use wide::u8x16;
 
 use super::bits::BitReader;
 use super::code::Code;
 use super::fields::Numbers;
 use super::numbers;
 use super::table::Table;
-use crate::grammar::{Class, Needle, Scanner};
+use crate::grammar::{Effect, Grammar, Needle, Scanner, States};
 use crate::store::wire::Malformed;
 
-/// After a block whose numbers had to be read, this many are taken to be alike.
-const ALIKE: u32 = 16;
+/// Items whose flags are taken at once: one for each bit of a mask.
+const CHUNK: usize = 64;
 
-pub struct Counter {
-    scanner: Scanner,
-    /// The most that any number can do for a match.
-    any_number: Class,
-    /// The blocks for which numbers will be read without asking whether they matter.
-    alike: u32,
-    /// One for each of the block's items, and for each of its distinct numbers.
-    items: Vec<Class>,
-    numbers: Vec<Class>,
+// The flags of a code.
+const KNOWN: u8 = 1;
+const ENDS_LINE: u8 = 2;
+const LEAVES_STATES: u8 = 4;
+const TAKES_STATES: u8 = 8;
+const CONTAINS: u8 = 16;
+const NUMBER: u8 = 32;
+
+fn flags(effect: &Effect) -> u8 {
+    let flags = [
+        (effect.ends_line, ENDS_LINE),
+        (effect.leaves_states(), LEAVES_STATES),
+        (effect.takes_states(), TAKES_STATES),
+        (effect.contains, CONTAINS),
+    ];
+    flags.into_iter().fold(KNOWN, |all, (holds, flag)| all | (u8::from(holds) * flag))
 }
 
-impl Counter {
-    pub fn new(needle: &Needle) -> Counter {
-        let mut scanner = Scanner::new(needle);
+/// A bit for each item that has `flag`.
+#[inline(always)]
+fn mask(flags: &[u8; CHUNK], flag: u8) -> u64 {
+    let flag = u8x16::splat(flag);
+    flags.as_chunks().0.iter().rev().fold(0, |mask, &lane| {
+        mask << 16 | u64::from((u8x16::from_array(lane) & flag).simd_eq(flag).to_bitmask())
+    })
+}
+
+pub struct Counter<'a> {
+    table: Table<'a>,
+    scanner: Scanner,
+    /// The most that any number can do for a match.
+    any_number: Effect,
+    /// By code.
+    flags: Vec<u8>,
+}
+
+impl<'a> Counter<'a> {
+    pub fn new(table: Table<'a>, needle: &Needle) -> Counter<'a> {
+        let scanner = Scanner::new(needle);
         let runs: Vec<_> = numbers::may_be_spelled(needle.bytes()).collect();
-        let any_number = scanner.expect_unknown(&runs);
-        Counter { scanner, any_number, alike: 0, items: Vec::new(), numbers: Vec::new() }
+        let any_number = scanner.any_of(&runs);
+        let mut flags = vec![flags(&any_number) & !CONTAINS | NUMBER; Code::count(0) as usize];
+        flags.resize(Code::count(table.symbols()) as usize, 0);
+        Counter { table, scanner, any_number, flags }
     }
 
     /// `numbers` is scratch.
     pub fn count(
         &mut self,
-        table: &Table,
         (codes, bits): (&[Code], BitReader),
         numbers: &mut Numbers,
     ) -> Result<u64, Malformed> {
-        let &mut Counter { ref mut scanner, ref mut items, any_number, .. } = self;
-        items.clear();
-        items.extend(codes.iter().map(|code| scanner.symbol(table, code.symbol_or_beyond())));
-
-        if self.alike == 0 {
-            // If the most and the least that numbers can do come to the same, they need no reading.
-            let most = scanner.lines(items.iter().copied());
-            let least = |&class: &Class| if class == any_number { Class::FOREIGN } else { class };
-            if any_number == Class::FOREIGN
-                || most == 0
-                || most == scanner.lines(items.iter().map(least))
-            {
-                return Ok(most);
-            }
-            self.alike = ALIKE;
+        let any_number = self.any_number;
+        if let Some(lines) = self.lines::<true>(codes, |_, _| any_number) {
+            return Ok(lines);
         }
-        self.alike -= 1;
         numbers.decode(codes, bits)?;
-        self.numbers.clear();
-        self.numbers.extend(numbers.distinct.iter().map(|number| scanner.text(number.digits())));
-        for found in &numbers.occurrences {
-            items[found.item as usize] = self.numbers[found.number as usize];
+        let (mut occurrences, mut effects) =
+            (numbers.occurrences.iter(), vec![None; numbers.distinct.len()]);
+        let exact = self.lines::<false>(codes, |scanner, item| {
+            let found = occurrences.find(|found| found.item as usize == item);
+            let number = found.expect("each number is asked for once, in order").number as usize;
+            *effects[number].get_or_insert_with(|| scanner.text(numbers.distinct[number].digits()))
+        });
+        exact.ok_or(Malformed)
+    }
+
+    /// The lines with the needle, given the effect of the number at an item. If that is a `GUESS`,
+    /// there is no answer once a match may rest on it.
+    #[inline(always)]
+    fn lines<const GUESS: bool>(
+        &mut self,
+        codes: &[Code],
+        mut number: impl FnMut(&Scanner, usize) -> Effect,
+    ) -> Option<u64> {
+        // Whether the last chunk ended in a line that has a match, and with an item that leaves states.
+        let (mut lines, mut line_matches, mut left_states) = (0, false, 0);
+        // The states before the item `next`, and whether a number led to them.
+        let (mut states, mut next, mut by_number) = (States::default(), 0, false);
+        for (base, chunk) in (0..).step_by(CHUNK).zip(codes.chunks(CHUNK)) {
+            let flags = self.flags_of(chunk);
+            let (leaves, numbers) = (mask(&flags, LEAVES_STATES), mask(&flags, NUMBER));
+            // The guess for a number holds whatever came before it, but a real one's effect does not.
+            let takes = mask(&flags, TAKES_STATES) | if GUESS { 0 } else { numbers };
+            // The items whose flags do not settle whether a match ends in them.
+            let mut open = (leaves << 1 | left_states) & takes;
+            open |= if self.any_number.contains { numbers } else { 0 };
+            left_states = leaves >> (CHUNK - 1);
+
+            let mut matches = mask(&flags, CONTAINS);
+            while open != 0 {
+                let bit = open.trailing_zeros();
+                let item = base + bit as usize;
+                if next < item {
+                    // The item before was not open, so nothing reaches past it.
+                    (states, by_number, next) = (States::default(), false, item - 1);
+                }
+                let mut found = false;
+                for (item, code) in (next..).zip(&codes[next..=item]) {
+                    found = match code.symbol() {
+                        Some(symbol) => {
+                            self.scanner.symbol(&self.table, symbol).advance(&mut states)
+                        }
+                        None => {
+                            by_number = true;
+                            number(&self.scanner, item).advance(&mut states)
+                        }
+                    };
+                }
+                if GUESS && found && by_number {
+                    return None;
+                }
+                matches |= u64::from(found) << bit;
+                (open, next) = (open & (open - 1), item + 1);
+            }
+
+            // A match starts a carry, which ripples up to the end of its line.
+            let ends = mask(&flags, ENDS_LINE);
+            let carried;
+            (carried, line_matches) = (!ends).carrying_add(matches & !ends, line_matches);
+            lines += u64::from(((carried | matches) & ends).count_ones());
         }
-        Ok(scanner.lines(items.iter().copied()))
+        Some(lines)
+    }
+
+    #[inline(always)]
+    fn flags_of(&mut self, chunk: &[Code]) -> [u8; CHUNK] {
+        let mut all = [KNOWN; CHUNK];
+        for (flags, code) in all.iter_mut().zip(chunk) {
+            *flags = self.flags[code.0 as usize];
+        }
+        let mut unknown = !mask(&all, KNOWN);
+        while unknown != 0 {
+            let item = unknown.trailing_zeros() as usize;
+            let symbol = chunk[item].symbol().expect("the flags of numbers are known");
+            all[item] = flags(self.scanner.symbol(&self.table, symbol));
+            self.flags[chunk[item].0 as usize] = all[item];
+            unknown &= unknown - 1;
+        }
+        all
     }
 }

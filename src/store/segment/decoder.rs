@@ -12,8 +12,8 @@ use super::bits::{BitReader, WIDEST};
 use super::code::{Code, Followers};
 use super::huffman::LONGEST;
 
-/// With more, their states do not fit the registers.
-const LANES: usize = 2;
+/// With more, the registers run out and nothing is gained.
+const LANES: usize = 3;
 
 /// The steps that one read of a lane's bits lasts for.
 const STRIDE: usize = WIDEST as usize / LONGEST as usize;
@@ -43,24 +43,32 @@ impl<'a> Decoded<'a> {
 
         let (start, invalid) = (automaton.of(Code::START), automaton.invalid());
         let mut rest = &mut self.codes[..];
-        let mut waiting = self.blocks.iter_mut().map(|(range, bits)| Lane {
-            bits,
-            vacant: rest.split_off_mut(..range.len()).expect("there is room for every block"),
-            state: start.state(),
-            previous: start.item(),
-            followers: Followers::all(invalid),
+        let mut waiting = self.blocks.iter_mut().map(|(range, bits)| {
+            (bits, rest.split_off_mut(..range.len()).expect("there is room for every block"))
         });
-        let mut lanes: Vec<Lane> = waiting.by_ref().take(LANES).collect();
+        let lanes = waiting.by_ref().take(LANES).map(|(bits, vacant)| {
+            let followers = Followers::all(invalid);
+            Lane { bits, vacant, state: start.state(), previous: start.item(), followers }
+        });
+        let mut lanes: Vec<Lane> = lanes.collect();
         while !lanes.is_empty() {
-            match lanes.first_chunk_mut::<LANES>() {
-                Some(all) => run::<LANES, STRIDE>(all, (automaton, model)),
-                None => run::<1, STRIDE>(array::from_mut(&mut lanes[0]), (automaton, model)),
+            if let Some(all) = lanes.first_chunk_mut() {
+                run::<LANES, STRIDE>(all, (automaton, model));
+            } else if let Some(two) = lanes.first_chunk_mut() {
+                run::<2, STRIDE>(two, (automaton, model));
+            } else {
+                run::<1, STRIDE>(array::from_mut(&mut lanes[0]), (automaton, model));
             }
             lanes.retain_mut(|lane| {
-                lane.vacant.len() >= STRIDE || {
-                    run::<1, 1>(array::from_mut(lane), (automaton, model));
-                    waiting.next().map(|next| *lane = next).is_some()
+                if lane.vacant.len() >= STRIDE {
+                    return true;
                 }
+                run::<1, 1>(array::from_mut(lane), (automaton, model));
+                let Some(block) = waiting.next() else { return false };
+                (lane.bits, lane.vacant) = block;
+                (lane.state, lane.previous) = (start.state(), start.item());
+                lane.followers = Followers::all(invalid);
+                true
             });
         }
     }

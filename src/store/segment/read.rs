@@ -30,11 +30,13 @@ pub struct BlockReader<'a> {
     model: Model<'a>,
     /// `None` only while the reader is dropped.
     unpacked: Option<Box<Unpacked>>,
-    counter: Option<Counter>,
+    counter: Option<Counter<'a>>,
     decoded: Decoded<'a>,
     /// The indexes of the blocks in `decoded`.
     ahead: Vec<u32>,
     numbers: Numbers,
+    /// The automaton has been brought into the cache.
+    warm: bool,
 }
 
 impl Drop for BlockReader<'_> {
@@ -65,6 +67,7 @@ impl<'a> BlockReader<'a> {
             decoded: Decoded::default(),
             ahead: Vec::new(),
             numbers: Numbers::default(),
+            warm: false,
         })
     }
 
@@ -95,6 +98,9 @@ impl<'a> BlockReader<'a> {
         let coded = parsed.filter_map(|block| Some((block.index, self.coded(block).ok()?)));
         let (ahead, coded): (_, Vec<_>) = coded.unzip();
         if let Some(unpacked) = &mut self.unpacked {
+            if coded.len() > FEW_BLOCKS && !std::mem::replace(&mut self.warm, true) {
+                unpacked.automaton.prefetch();
+            }
             self.ahead = ahead;
             self.decoded.decode(coded.into_iter(), (&mut unpacked.automaton, &self.model));
         }
@@ -120,7 +126,7 @@ impl<'a> BlockReader<'a> {
         let mut numbers = self.numbers.iter();
         let expander = &mut self.unpacked.as_mut().ok_or(Malformed)?.expander;
         if self.ahead.len() <= FEW_BLOCKS {
-            expander.prefetch(codes.iter().map(|code| code.symbol_or_beyond()));
+            expander.prefetch(codes.iter().map(|code| code.symbol().unwrap_or_default()));
         }
         text.reserve(block.bytes as usize + size_of::<Number>());
         for code in codes {
@@ -148,7 +154,7 @@ impl<'a> BlockReader<'a> {
     /// Every call must give the same needle.
     pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<u64, Malformed> {
         let place = self.decode(block)?;
-        let counter = self.counter.get_or_insert_with(|| Counter::new(needle));
-        counter.count(&self.table, self.decoded.block(place), &mut self.numbers)
+        let counter = self.counter.get_or_insert_with(|| Counter::new(self.table, needle));
+        counter.count(self.decoded.block(place), &mut self.numbers)
     }
 }

@@ -20,18 +20,18 @@ use crate::grammar::{
 use crate::store::filter::{Narrow, Plan};
 use crate::store::wire::Malformed;
 
-/// What a climb may spend for each candidate block: a twelfth of the time to decode it in a scan.
-const STEPS_PER_BLOCK: u64 = 25;
+/// What a climb may spend for each candidate block: a tenth of the time to decode it in a scan.
+const STEPS_PER_BLOCK: u64 = 20;
 
 /// A block that is read on its own finds the caches cold, so the first few are worth more.
 const LONE_BLOCKS: u64 = 48;
-const STEPS_PER_LONE_BLOCK: u64 = 150;
+const STEPS_PER_LONE_BLOCK: u64 = 100;
 
 /// Bits of a list that are read in the time of one step.
 const BITS_PER_STEP: usize = 12;
 
-/// Steps that a step up costs, for its two binary searches.
-const STEPS_PER_NODE: u64 = 8;
+/// Steps that a step up costs, for finding the uses.
+const STEPS_PER_NODE: u64 = 3;
 
 /// More cores than this seldom rule out another block.
 const MOST_CORES: usize = 10;

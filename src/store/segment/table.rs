@@ -2,7 +2,9 @@
 //!
 //! Rules are numbered in order of their left child, so the rules with one left child are
 //! neighbours. One permutation sorts them by right child, then left, which gives the other uses
-//! and the reverse dictionary by binary search.
+//! and the reverse dictionary.
+
+use std::ops::Range;
 
 use super::column::{self, Column, partition_point};
 use crate::grammar::{Grammar, Side, Symbol, Use};
@@ -16,6 +18,12 @@ pub fn write(rules: &[(Symbol, Symbol)], output: &mut Vec<u8>) {
     let mut by_right: Vec<(Symbol, u32)> = rules.iter().map(|rule| rule.1).zip(0..).collect();
     by_right.sort_unstable();
     column::write(by_right.iter().map(|&(_, index)| index.into()), output);
+    let mut uses = [(); 2].map(|()| vec![0; Symbol::BYTES as usize + rules.len()]);
+    for (left, right) in rules {
+        uses[0][left.index()] += 1;
+        uses[1][right.index()] += 1;
+    }
+    uses.into_iter().for_each(|counts| column::write(column::ends(counts), output));
 }
 
 #[derive(Clone, Copy)]
@@ -23,6 +31,9 @@ pub struct Table<'a> {
     left: Column<'a>,
     right: Column<'a>,
     by_right: Column<'a>,
+    /// By symbol, where its uses end among the rules and in `by_right`.
+    left_ends: Column<'a>,
+    right_ends: Column<'a>,
 }
 
 /// Above any tree that the parser makes, and far below what would overflow a stack.
@@ -31,7 +42,13 @@ const TALLEST: u8 = 200;
 impl<'a> Table<'a> {
     pub fn parse(mut input: Input<'a>) -> Result<Table<'a>, Malformed> {
         let mut column = || Column::parse(&mut input);
-        Ok(Table { left: column()?, right: column()?, by_right: column()? })
+        Ok(Table {
+            left: column()?,
+            right: column()?,
+            by_right: column()?,
+            left_ends: column()?,
+            right_ends: column()?,
+        })
     }
 
     /// Checks what a checksum cannot: that each rule stands for a line's worth of text at most,
@@ -65,9 +82,17 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// The range of `symbol` in a column of ends, held to the rules that there are.
+    #[inline]
+    fn range(&self, ends: &Column, symbol: Symbol) -> Range<usize> {
+        let range = ends.range(symbol.index());
+        range.start..range.end.min(self.left.len())
+    }
+
+    /// The rule at this place in `by_right`.
     #[inline]
     fn ranked(&self, rank: usize) -> usize {
-        self.by_right.get(rank) as usize
+        (self.by_right.get(rank) as usize).min(self.left.len() - 1)
     }
 
     #[inline]
@@ -97,30 +122,25 @@ impl Grammar for Table<'_> {
     }
 
     fn find(&self, left: Symbol, right: Symbol) -> Option<Symbol> {
-        let order = |index| self.right(index).cmp(&right).then_with(|| self.left(index).cmp(&left));
-        let index =
-            self.ranked(partition_point(self.left.len(), |rank| order(self.ranked(rank)).is_lt()));
-        (index < self.left.len() && order(index).is_eq()).then(|| rule_at(index))
+        // Rules with one right child are in order of index, and so of left child.
+        let (lefts, ranks) =
+            (self.range(&self.left_ends, left), self.range(&self.right_ends, right));
+        let before = partition_point(ranks.len(), |n| self.ranked(ranks.start + n) < lefts.start);
+        let index = self.ranked(ranks.clone().nth(before)?);
+        lefts.contains(&index).then(|| rule_at(index))
     }
 
     fn uses(&self, symbol: Symbol) -> impl Iterator<Item = Use> {
-        let rules = self.left.len();
-        let as_left = (partition_point(rules, |index| self.left(index) < symbol)..rules)
-            .take_while(move |&index| self.left(index) == symbol)
-            .map(|index| Use {
-                parent: rule_at(index),
-                side: Side::Left,
-                sibling: self.right(index),
-            });
-        let ranked = |rank| self.ranked(rank);
-        let as_right = (partition_point(rules, |rank| self.right(ranked(rank)) < symbol)..rules)
-            .map(ranked)
-            .take_while(move |&index| index < rules && self.right(index) == symbol)
-            .map(|index| Use {
-                parent: rule_at(index),
-                side: Side::Right,
-                sibling: self.left(index),
-            });
-        as_left.chain(as_right)
+        let as_left = self.range(&self.left_ends, symbol).map(|index| Use {
+            parent: rule_at(index),
+            side: Side::Left,
+            sibling: self.right(index),
+        });
+        let as_right = self.range(&self.right_ends, symbol).map(|rank| self.ranked(rank));
+        as_left.chain(as_right.map(|index| Use {
+            parent: rule_at(index),
+            side: Side::Right,
+            sibling: self.left(index),
+        }))
     }
 }
