@@ -1,7 +1,8 @@
-//! A filter for the numbers that blocks spell, which no symbol and so no list stands for.
+//! A filter for the tokens that a segment dropped, which no symbol and so no list stands for.
 //!
-//! Each block has a Bloom filter of every five neighbouring bytes in its numbers, counting one byte
-//! beyond each end. An id has many such grams, so together they rule out nearly every other block.
+//! Each block has a Bloom filter of every five neighbouring bytes in the *stems* of such tokens:
+//! their letters and digits, with one byte beyond each end. An id has many such grams, so together
+//! they rule out nearly every other block.
 //! Blocks with about as many grams share a band, stored bit-sliced: one read tests the whole band.
 
 use std::ops::Range;
@@ -11,6 +12,7 @@ use fixedbitset::FixedBitSet;
 use super::bits::{BitReader, BitWriter, WIDEST};
 use super::column::{self, Column};
 use super::file::Section;
+use super::numbers;
 use crate::grammar::is_token_byte;
 use crate::store::wire::{Input, Malformed};
 
@@ -32,7 +34,7 @@ fn words(width: usize) -> impl Iterator<Item = (usize, u32)> {
 /// Filter bits for 100 probes. Each probe then passes two in five blocks by chance.
 const BITS_PER_100: usize = 200;
 
-/// These make a block with few numbers almost never pass, at almost no cost.
+/// These make a block with few grams almost never pass, at almost no cost.
 const SPARE_ROWS: usize = 64;
 
 /// One hash of a gram.
@@ -56,28 +58,31 @@ impl Gram {
     }
 
     /// A short number has few grams, so each must rule out more. Those that are likely a short
-    /// number's get one more probe for having no hexadecimal letter, and one for each end.
+    /// number's get one more probe for having no letter, and one for each end.
     fn probes(self) -> impl Iterator<Item = Probe> {
-        let [last, _, _, _, first, ..] = self.0.to_le_bytes();
-        let decimal = self.0 & 0x4040_4000 == 0
-            && !matches!(first, b'a'..=b'f')
-            && !matches!(last, b'a'..=b'f');
-        let ends = u32::from(!first.is_ascii_hexdigit()) + u32::from(!last.is_ascii_hexdigit());
+        let [last, middle @ .., first, _, _, _] = self.0.to_le_bytes();
+        let mut count = 1;
+        if middle.iter().all(u8::is_ascii_hexdigit) {
+            let has_letter = [first, last].iter().chain(&middle).any(u8::is_ascii_lowercase);
+            let ends = u32::from(!is_token_byte(first)) + u32::from(!is_token_byte(last));
+            count += u32::from(!has_letter) + ends;
+        }
         let hash = self.hash();
         let (start, step) = ((hash >> 32) as u32, (hash >> 8) as u32);
-        (0..1 + u32::from(decimal) + ends)
-            .map(move |n| Probe(start.wrapping_add(step.wrapping_mul(n))))
+        (0..count).map(move |n| Probe(start.wrapping_add(step.wrapping_mul(n))))
     }
 }
 
-/// The grams of a maximal `run` of digits, with the bytes around it that `text` has. If it has
-/// none before the run, `starts_token` says that one was there all the same.
-fn grams(text: &[u8], run: Range<usize>, starts_token: bool) -> impl Iterator<Item = Gram> {
+/// The stems in `text`: every maximal run of token bytes.
+pub fn stems(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    numbers::runs_of(text, is_token_byte)
+}
+
+/// The grams of the stem of this `length` that `text` starts with. Unless it `starts_token`, it may
+/// be the end of a longer one.
+fn grams(text: &[u8], length: usize, starts_token: bool) -> impl Iterator<Item = Gram> {
     // What comes before a token is another token's, so all such bytes are alike.
-    let before = run.start.checked_sub(1).map(|at| text[at]).or(starts_token.then_some(0));
-    let before = before.map(|byte| if is_token_byte(byte) { byte } else { 0 });
-    let bytes =
-        before.into_iter().chain(text[run.start..text.len().min(run.end + 1)].iter().copied());
+    let bytes = starts_token.then_some(0).into_iter().chain(text.iter().copied().take(length + 1));
     let windows = bytes.scan(0u64, |window, byte| {
         *window = (*window << 8 | u64::from(byte.to_ascii_lowercase())) & ((1 << (8 * LENGTH)) - 1);
         Some(Gram(*window))
@@ -91,9 +96,10 @@ const MOST_PROBES: usize = 24;
 /// Most bands have no block left after twice this many.
 const PROBES_AT_ONCE: usize = 4;
 
-/// What to test for a run of digits in a needle; nothing if it is too short.
-pub fn probes(needle: &[u8], run: Range<usize>) -> Vec<Probe> {
-    let mut probes: Vec<Probe> = grams(needle, run, false).flat_map(Gram::probes).collect();
+/// What to test for a stem of a needle; nothing if it is too short.
+pub fn probes(needle: &[u8], stem: Range<usize>) -> Vec<Probe> {
+    let mut probes: Vec<Probe> =
+        grams(&needle[stem.start..], stem.len(), stem.start > 0).flat_map(Gram::probes).collect();
     // A counter's or a time's last digits are its rarest.
     probes.reverse();
     probes.truncate(MOST_PROBES);
@@ -118,8 +124,9 @@ impl Collector {
         self.recent.fill(Gram(0));
     }
 
-    pub fn add(&mut self, token: &[u8], run: Range<usize>) {
-        for gram in grams(token, run, true) {
+    pub fn add(&mut self, token: &[u8]) {
+        let stem = token.iter().take_while(|&&byte| is_token_byte(byte)).count();
+        for gram in grams(token, stem, true) {
             let slot = (gram.hash() >> 32) as usize % self.recent.len();
             if std::mem::replace(&mut self.recent[slot], gram) != gram {
                 self.probes.extend(gram.probes());

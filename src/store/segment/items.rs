@@ -116,10 +116,9 @@ impl Flattened {
         self.items.sequence.push(Item::symbol(symbol));
     }
 
-    /// Appends a run of a token's digits.
-    pub fn push_run(&mut self, token: &[u8], run: Range<usize>) {
-        self.grams.add(token, run.clone());
-        for digits in token[run].chunks(numbers::LONGEST) {
+    /// Appends a run of digits.
+    pub fn push_run(&mut self, run: &[u8]) {
+        for digits in run.chunks(numbers::LONGEST) {
             let known = &mut self.known[FxBuildHasher.hash_one(digits) as usize % KNOWN_NUMBERS];
             if self.items.numbers.get(*known as usize).is_none_or(|old| old.digits() != digits) {
                 let mut number = Number { length: digits.len() as u8, ..Number::EMPTY };

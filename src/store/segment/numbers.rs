@@ -15,10 +15,14 @@ pub const LONGEST: usize = 64;
 
 /// Every maximal run of digits in `text`, of any length.
 pub fn runs(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    runs_of(text, |byte| byte.is_ascii_hexdigit())
+}
+
+pub fn runs_of(text: &[u8], member: impl Fn(u8) -> bool) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     std::iter::from_fn(move || {
-        let start = end + text[end..].iter().position(u8::is_ascii_hexdigit)?;
-        end = start + text[start..].iter().take_while(|byte| byte.is_ascii_hexdigit()).count();
+        let start = end + text[end..].iter().position(|&byte| member(byte))?;
+        end = start + text[start..].iter().take_while(|&&byte| member(byte)).count();
         Some(start..end)
     })
 }

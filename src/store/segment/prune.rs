@@ -62,9 +62,9 @@ impl Shape {
 struct Fate(u32);
 
 impl Fate {
-    /// Dropped, and replaced by its children.
+    /// Dropped, and made of several tokens.
     const SPLIT: Fate = Fate(u32::MAX);
-    /// Dropped, and a token with a number in it.
+    /// Dropped, and a token or a part of one.
     const SPELLED: Fate = Fate(u32::MAX - 1);
     /// Kept, and yet to get its number.
     const KEPT: Fate = Fate(u32::MAX - 2);
@@ -116,16 +116,20 @@ impl<'a, L: Layout> Pruned<'a, L> {
         }
     }
 
-    /// Appends a dropped token that has numbers. Its letters stay in their nodes, where a search
-    /// expects them. Its closing punctuation becomes bytes, whose nodes would vary with the digits.
+    /// Appends a dropped token. Its letters stay in their nodes, where a search expects them. If it
+    /// has numbers, its closing punctuation becomes bytes, whose nodes would vary with the digits.
     fn spell(&self, symbol: Symbol, items: &mut Flattened, token: &mut Vec<u8>) {
         token.clear();
         expand(self.grammar, symbol, token);
+        items.grams.add(token);
         let mut done = 0;
         for run in numbers::runs(token).filter(|run| run.len() >= SHORTEST) {
             self.push_part(symbol, token, done..run.start, items);
             done = run.end;
-            items.push_run(token, run);
+            items.push_run(&token[run]);
+        }
+        if done == 0 {
+            return self.push_part(symbol, token, 0..token.len(), items);
         }
         let letters = done + token[done..].iter().take_while(|&&byte| is_token_byte(byte)).count();
         self.push_part(symbol, token, done..letters, items);
@@ -170,10 +174,10 @@ fn choose<'a>(grammar: &impl Layout, blocks: impl Iterator<Item = &'a [Symbol]>)
         let (seen, shape) = (cells[rule.index()], shapes[rule.index()]);
         let (fate, inherited) = if seen.count_ones() >= BLOCKS_TO_KEEP {
             (Fate::KEPT, u32::MAX)
-        } else if shape.is(Shape::HAS_NUMBER) && !shape.is(Shape::SEVERAL_TOKENS) {
-            (Fate::SPELLED, 0)
-        } else {
+        } else if shape.is(Shape::SEVERAL_TOKENS) {
             (Fate::SPLIT, seen)
+        } else {
+            (Fate::SPELLED, if shape.is(Shape::HAS_NUMBER) { 0 } else { seen })
         };
         let (left, right) = grammar.children(rule);
         cells[left.index()] |= inherited;

@@ -1,8 +1,8 @@
 //! Which blocks of a segment can hold a needle.
 //!
 //! An occurrence has each node of the evidence inside one of its block's items, so the climb from
-//! that node meets the item, and the item's list has the block. Where the needle has digits that a
-//! block may have spelled instead, the gram filter stands in for the lists.
+//! that node meets the item, and the item's list has the block. Where the needle has a token
+//! that the segment may have dropped, the gram filter stands in for its list.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -44,6 +44,8 @@ pub struct Search<'a> {
     /// The needle's climbs that ruled out few blocks. The next is likely no better, so each halves
     /// the budget.
     doubt: u32,
+    /// The needle's cores that cost too much to climb from.
+    too_frequent: Vec<Place>,
     pub steps: u64,
 }
 
@@ -59,15 +61,16 @@ impl Narrow for Search<'_> {
 
         let mut narrowed = false;
         self.doubt = 0;
-        let in_a_core = |run: &Range<usize>| cores.iter().any(|core| spans(core.place, run));
-        let spelled = runs.iter().filter(|run| run.len() >= numbers::SHORTEST && !in_a_core(run));
-        let mut spelled: Vec<_> =
-            spelled.map(|run| (run, grams::probes(bytes, run.clone()))).collect();
-        spelled.retain(|(_, probes)| !probes.is_empty());
-        spelled.sort_by_key(|(_, probes)| Reverse(probes.len()));
-        for (run, probes) in spelled.into_iter().take(MOST_CORES) {
-            let inside = nodes.cores(|node| node.start < run.end && run.start < node.end);
-            narrowed |= self.narrow_by_run(needle, (run, &inside), &probes, blocks)?;
+        self.too_frequent.clear();
+        let in_a_core = |stem: &Range<usize>| cores.iter().any(|core| spans(core.place, stem));
+        let stems = grams::stems(bytes).filter(|stem| !in_a_core(stem));
+        let mut stems: Vec<_> =
+            stems.map(|stem| (grams::probes(bytes, stem.clone()), stem)).collect();
+        stems.retain(|(probes, _)| !probes.is_empty());
+        stems.sort_by_key(|(probes, _)| Reverse(probes.len()));
+        for (probes, stem) in stems.iter().take(MOST_CORES) {
+            let inside = nodes.cores(|node| node.start < stem.end && stem.start < node.end);
+            narrowed |= self.narrow_by_stem(needle, (stem, &inside), probes, blocks)?;
         }
 
         cores.sort_by_key(|core| (Reverse(core.place.end - core.place.start), core.place.symbol));
@@ -93,15 +96,16 @@ impl<'a> Search<'a> {
             grams: Grams::parse(file.input(SectionId::GramIndex)?, file.section(SectionId::Grams))?,
             plan,
             doubt: 0,
+            too_frequent: Vec::new(),
             steps: 0,
         })
     }
 
-    /// A run of digits was either spelled, or lies within one kept symbol, above the cores `inside` it.
-    fn narrow_by_run(
+    /// A stem is either a dropped token's, or lies within one kept symbol, above the cores `inside` it.
+    fn narrow_by_stem(
         &mut self,
         needle: &Needle,
-        (run, inside): (&Range<usize>, &[Core]),
+        (stem, inside): (&Range<usize>, &[Core]),
         probes: &[Probe],
         blocks: &mut FixedBitSet,
     ) -> Result<bool, Malformed> {
@@ -109,8 +113,8 @@ impl<'a> Search<'a> {
         let longest = inside
             .iter()
             .max_by_key(|core| (core.place.end - core.place.start, core.variant.is_none()));
-        let core = longest.expect("the bytes of a run are in every grammar");
-        let Some(mut found) = self.climb(needle, core, blocks, |place| spans(place, run))? else {
+        let core = longest.expect("the bytes of a stem are in every grammar");
+        let Some(mut found) = self.climb(needle, core, blocks, |place| spans(place, stem))? else {
             return Ok(false);
         };
         self.grams.add(probes, &mut found)?;
@@ -129,6 +133,9 @@ impl<'a> Search<'a> {
     ) -> Result<Option<FixedBitSet>, Malformed> {
         if candidates.is_clear() {
             return Ok(Some(candidates.clone()));
+        }
+        if self.too_frequent.contains(&core.place) {
+            return Ok(None);
         }
         let mut budget = Budget::new(match self.plan {
             Some(_) => u64::MAX,
@@ -157,7 +164,10 @@ impl<'a> Search<'a> {
             budget.spend(nodes * STEPS_PER_NODE + (bits / BITS_PER_STEP) as u64).map(|()| symbols)
         });
         self.steps += budget.spent();
-        let Ok(symbols) = symbols else { return Ok(None) };
+        let Ok(symbols) = symbols else {
+            self.too_frequent.push(core.place);
+            return Ok(None);
+        };
         let mut found = FixedBitSet::with_capacity(candidates.len());
         symbols.into_iter().try_for_each(|symbol| self.lists.add(symbol, &mut found))?;
         Ok(Some(found))

@@ -75,7 +75,12 @@ fn every_store_and_plan_equals_a_naive_scan() {
 #[test]
 fn a_rare_string_is_found_without_a_scan() {
     let (mut store, rng) = (Fixture::new(Options::default()), &mut Rng::with_seed(1));
-    (0..STREAMS).for_each(|stream| store.append(stream, &text(Kind::Log, 8000, rng)));
+    for stream in 0..STREAMS {
+        store.append(stream, &text(Kind::Log, 8000, rng));
+        // These have every short piece of the rare strings.
+        let ids = (0..6000).map(|n| if n % 20 == 19 { '\n' } else { rng.alphanumeric() });
+        store.append(stream, ids.collect::<String>().as_bytes());
+    }
     let rare =
         ["9f86d081884c7d659a2feaa0", "8273645501928374", "Zq8xKp2WmV7tYh3Lr", "quota exhausted"];
     store.append(50, format!("job {}\n", rare.join(" ")).as_bytes());
@@ -83,7 +88,9 @@ fn a_rare_string_is_found_without_a_scan() {
         if sealed {
             store.seal();
         }
-        for needle in rare.map(|rare| Needle::new(rare.as_bytes()).unwrap()) {
+        let needles = rare.map(|rare| Needle::new(rare.as_bytes()).unwrap());
+        let caseless = needles.clone().map(Needle::ignoring_case).into_iter().filter(|_| sealed);
+        for needle in needles.into_iter().chain(caseless) {
             let (offered, counted) = offered(&store.reader(), &needle, None);
             assert!(counted == Some(1) && offered.len() < 40_000, "{needle:?}: {}", offered.len());
         }
