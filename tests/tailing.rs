@@ -254,7 +254,8 @@ fn a_sync_stores_what_it_can_and_names_what_it_cannot_read() {
     mode(&daemon, "b.log", 0o644);
     assert!(daemon.refused(&["sync"]).contains("closed cannot be listed"));
     append(daemon.log("b.log"), "durable\n");
-    daemon.refused(&["sync"]);
+    daemon.refused(&["seal"]);
+    assert_eq!(daemon.status()["segments"], 1, "what could be read is sealed all the same");
     daemon.kill();
     let data = daemon.path("data");
     let stored = Command::new(OESPCTL).arg("--data-dir").arg(data).arg("cat").output().unwrap();
@@ -307,4 +308,51 @@ fn a_link_planted_by_another_user_exposes_nothing() {
     assert!(planted.unwrap().success());
     assert_eq!(daemon.stored(), "own\npublic\n");
     assert!(daemon.ctl(&["status"]).contains("b.log is skipped: a symlink"));
+}
+
+#[test]
+fn a_container_line_with_no_time_of_its_own_has_that_of_its_record() {
+    let time = |line: usize| {
+        format!("2023-01-29T08:{:02}:{:02}.{}Z", line / 600, line / 10 % 60, line % 10)
+    };
+    let message = |line| match line % 1000 {
+        7 => format!("2020-02-02T02:02:02Z own {line}"),
+        _ => format!("line {line}"),
+    };
+    for format in ["docker", "cri"] {
+        let record = |line| match format {
+            "docker" => {
+                format!("{{\"log\":\"{}\\n\",\"time\":\"{}\"}}\n", message(line), time(line))
+            }
+            _ => format!("{} stdout F {}\n", time(line), message(line)),
+        };
+        let records = |lines| (0..lines).map(record).collect::<String>();
+        let mut daemon = Daemon::new("");
+        daemon.configure(&format!("[[source]]\npaths = 'logs/*'\nformat = '{format}'"));
+        append(daemon.log("app.log"), records(30_000));
+        daemon.start();
+        // The second import goes on from the first.
+        for lines in [9000, 30_000] {
+            fs::write(daemon.path("old"), records(lines)).unwrap();
+            daemon.ctl(&["import", "--format", format, daemon.path("old").to_str().unwrap()]);
+        }
+        for step in ["sync", "restart", "seal"] {
+            match step {
+                "restart" => _ = (daemon.kill(), daemon.start()),
+                _ => _ = daemon.ctl(&[step]),
+            }
+            for (source, first) in
+                [("app.log", 0), ("app.log", 25_000), ("old", 10), ("old", 25_000)]
+            {
+                let expected =
+                    (first..first + 20).map(message).filter(|line| !line.contains("own"));
+                let (since, until) = (time(first), time(first + 19));
+                let query =
+                    ["query", "-h", "", "--source", source, "--since", &since, "--until", &until];
+                let found = daemon.ctl(&query);
+                assert!(found.lines().eq(expected), "{format}, {step}, {source}: {found}");
+            }
+            assert_eq!(daemon.ctl(&["query", "-c", "", "--until", "2021-01-01"]), "60\n");
+        }
+    }
 }

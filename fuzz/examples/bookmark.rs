@@ -13,7 +13,7 @@ fn seeds() -> impl Iterator<Item = Vec<u8>> {
 libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("bookmark", seeds()), |input: &[u8]| {
     let [choice, bytes @ ..] = input else { return };
     let Some((mut decoder, saved)) = bookmark(bytes, b"half", decoding(*choice)) else { return };
-    bookmark(&saved, decoder.partial(), decoding(*choice)).expect("what was saved can be read");
+    bookmark(&saved, decoder.half(), decoding(*choice)).expect("what was saved can be read");
     decoder.push(b" more\nand a half");
     decoder.finish();
     drain(&mut decoder, &mut Vec::new());

@@ -26,10 +26,9 @@ pub type Answer = Sender<Result<(), String>>;
 
 /// Handled ahead of any message, also while paused.
 pub enum Control {
-    Sync {
-        then_seal: bool,
-        answer: Answer,
-    },
+    Sync(Answer),
+    /// Seals what has been taken in so far.
+    Seal(Answer),
     Configure(Options, Duration),
     /// The sealer has finished a round.
     Sealed(Result<(), String>),
@@ -52,7 +51,7 @@ pub struct Indexer {
     held: Option<Box<Batch>>,
     checkpoint_due: Option<Instant>,
     /// Waiting for the tailer, by token.
-    syncing: HashMap<u64, Waiter>,
+    syncing: HashMap<u64, Answer>,
     next_token: u64,
     /// Waiting for the next checkpoint.
     waiting: Vec<Waiter>,
@@ -111,9 +110,10 @@ impl Indexer {
 
     fn control(&mut self, control: Control) {
         match control {
-            Control::Sync { then_seal, answer } => {
+            Control::Seal(answer) => self.waiting.push(Waiter { then_seal: true, answer }),
+            Control::Sync(answer) => {
                 self.next_token += 1;
-                self.syncing.insert(self.next_token, Waiter { then_seal, answer });
+                self.syncing.insert(self.next_token, answer);
                 self.tail.sync(self.next_token);
             }
             Control::Configure(options, interval) => {
@@ -144,8 +144,8 @@ impl Indexer {
                 self.waiting.extend(answer.map(|answer| Waiter { then_seal: false, answer }));
             }
             Message::Synced(token, outcome) => match (self.syncing.remove(&token), outcome) {
-                (Some(waiter), Ok(())) => self.waiting.push(waiter),
-                (Some(waiter), failed) => _ = waiter.answer.send(failed),
+                (Some(answer), Ok(())) => self.waiting.push(Waiter { then_seal: false, answer }),
+                (Some(answer), failed) => _ = answer.send(failed),
                 (None, _) => {}
             },
             Message::TailEnded => self.stop_by = Some(Instant::now()),
@@ -221,8 +221,9 @@ impl Indexer {
 
     fn pause(&mut self, cause: String) {
         let message = format!("ingestion is paused, and will resume when it can: {cause}");
-        for waiter in self.waiting.drain(..).chain(self.syncing.drain().map(|(_, waiter)| waiter)) {
-            _ = waiter.answer.send(Err(message.clone()));
+        let waiting = self.waiting.drain(..).map(|waiter| waiter.answer);
+        for answer in waiting.chain(self.syncing.drain().map(|(_, answer)| answer)) {
+            _ = answer.send(Err(message.clone()));
         }
         if self.health.lock().paused.replace(message.clone()).as_ref() != Some(&message) {
             log::error!("{message}");

@@ -93,11 +93,12 @@ impl Intake {
 }
 
 fn batch(update: Update, clocks: &mut HashMap<Arc<str>, Clock>) -> Batch {
-    let Update { file, name, zone, lines, unterminated, half, bookmark, modified } = update;
+    let Update { file, name, zone, lines, unterminated, stamps, half, bookmark, modified } = update;
     let clock = clocks.entry(zone.clone()).or_insert_with(|| Clock::new(&zone));
     let label = Label::new(StreamId(file.0), name, zone, modified.into());
     let mut batch = Batch::new(label, lines, half, clock);
     batch.unterminated = unterminated;
+    batch.stamp(stamps.iter().map(|stamp| (stamp.from, stamp.time.into())));
     batch.bookmark = [&[TAILED], &bookmark[..]].concat();
     batch
 }
@@ -112,12 +113,12 @@ pub fn resume(writer: &Writer) -> (Vec<Saved>, Vec<Imported>) {
                 saved.push(Saved {
                     file: FileId(id.0),
                     name,
-                    half: stream.partial,
+                    half: stream.half,
                     bookmark: bookmark.into(),
                 });
             }
             [IMPORTED, bookmark @ ..] => {
-                imported.extend(Imported::decode(stream.label.clone(), stream.partial, bookmark))
+                imported.extend(Imported::decode(stream.label.clone(), stream.half, bookmark))
             }
             _ => log::warn!("the store's bookmark for {} is of an unknown kind", name.display()),
         }

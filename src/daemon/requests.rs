@@ -37,14 +37,12 @@ fn answer(
 ) -> Result<Done, Failure> {
     connection.begin(matches!(request, Request::Query(query) if !query.follow))?;
     let privileged = connection.is_privileged();
-    let mut sync = |then_seal| {
-        let send = |answer| {
-            daemon.control.send(Control::Sync { then_seal, answer }).map_err(|_| STOPPING.into())
-        };
+    let mut order = |control: fn(Answer) -> Control| {
+        let send = |answer| daemon.control.send(control(answer)).map_err(|_| STOPPING.into());
         ask(send, connection).map(|()| Done::default())
     };
     match request {
-        Request::Sync {} => sync(false),
+        Request::Sync {} => order(Control::Sync),
         Request::Status {} => Ok(Done { status: Some(daemon.status()), ..Done::default() }),
         Request::Query(_) | Request::Cat { .. } | Request::Verify {} => {
             read_store(&daemon.store, request, connection)
@@ -52,7 +50,8 @@ fn answer(
         _ if !privileged => {
             Err("permission denied: only root and oespd's own user may change the store".into())
         }
-        Request::Seal {} => sync(true),
+        // A file that cannot be read does not keep the others' lines from being sealed.
+        Request::Seal {} => order(Control::Sync).and(order(Control::Seal)),
         Request::Reload {} => Ok(Done { warnings: daemon.reload()?, ..Done::default() }),
         Request::Import(source) => import::receive(daemon, source, connection),
     }

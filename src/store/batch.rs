@@ -1,6 +1,6 @@
 //! What is appended to a store at once.
 
-use super::block::Label;
+use super::block::{Label, LineTime};
 use crate::grammar::{Draft, Drafter};
 use crate::time::{Clock, Millis};
 
@@ -15,39 +15,52 @@ pub struct Batch {
     /// The last line's newline is not in the source.
     pub unterminated: bool,
     /// A line that has not ended yet. It replaces the stream's previous one.
-    pub partial: Vec<u8>,
+    pub half: Vec<u8>,
     /// Where the source is to resume. The store only keeps it.
     pub bookmark: Vec<u8>,
     pub read: Millis,
     /// The time of a new stream's lines until one has its own, if that is not when they were read.
     pub first_time: Option<Millis>,
-    /// For each line of `text`, where it ends and the time written in it.
-    pub(super) lines: Vec<(usize, Option<Millis>)>,
-    pub(super) partial_time: Option<Millis>,
+    /// For each line of `text`, where it ends and its time.
+    pub(super) lines: Vec<(usize, LineTime)>,
+    pub(super) half_time: Option<Millis>,
     pub(super) draft: Option<Draft>,
 }
 
 impl Batch {
     /// Splits `text` into lines and reads their times, which is work that need not wait for the
     /// writer. `clock` is that of the label's zone.
-    pub fn new(label: Label, text: Vec<u8>, partial: Vec<u8>, clock: &mut Clock) -> Batch {
+    pub fn new(label: Label, text: Vec<u8>, half: Vec<u8>, clock: &mut Clock) -> Batch {
         assert!(text.is_empty() || text.ends_with(b"\n"), "a batch holds whole lines");
         let mut start = 0;
         let lines = memchr::memchr_iter(b'\n', &text).map(|newline| {
             let line = &text[std::mem::replace(&mut start, newline + 1)..newline];
-            (newline + 1, label.time_in(line, clock))
+            (newline + 1, label.time_in(line, clock).map_or(LineTime::Unknown, LineTime::Written))
         });
         Batch {
             lines: lines.collect(),
-            partial_time: label.time_in(&partial, clock),
+            half_time: label.time_in(&half, clock),
             draft: None,
             label,
             text,
             unterminated: false,
-            partial,
+            half,
             bookmark: Vec::new(),
             read: Millis::now(),
             first_time: None,
+        }
+    }
+
+    /// Gives the lines that have no time of their own the one that holds from their offset on.
+    pub fn stamp(&mut self, stamps: impl Iterator<Item = (usize, Millis)>) {
+        let (mut stamps, mut stamp) = (stamps.peekable(), None);
+        for (end, time) in &mut self.lines {
+            while let Some((_, next)) = stamps.next_if(|(from, _)| from < end) {
+                stamp = Some(next);
+            }
+            if let (LineTime::Unknown, Some(stamp)) = (*time, stamp) {
+                *time = LineTime::Stamped(stamp);
+            }
         }
     }
 
@@ -57,11 +70,11 @@ impl Batch {
 
     pub fn heap_bytes(&self) -> usize {
         let draft = self.draft.as_ref().map_or(0, Draft::heap_bytes);
-        self.text.len() + self.partial.len() + size_of_val(&self.lines[..]) + draft
+        self.text.len() + self.half.len() + size_of_val(&self.lines[..]) + draft
     }
 
-    /// Each line, and the time written in it.
-    pub(super) fn each_line(&self) -> impl Iterator<Item = (&[u8], Option<Millis>)> {
+    /// Each line, and its time.
+    pub(super) fn each_line(&self) -> impl Iterator<Item = (&[u8], LineTime)> {
         let mut start = 0;
         self.lines
             .iter()

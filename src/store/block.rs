@@ -106,6 +106,16 @@ impl Block {
     }
 }
 
+/// What is known of a line's time when it is added.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineTime {
+    Unknown,
+    /// In its text, where a query reads it again.
+    Written(Millis),
+    /// Beside its text, as by a container runtime. The second is kept, at least.
+    Stamped(Millis),
+}
+
 /// The time of a line that has none written in it, where that is not the time of the line before
 /// it in the block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

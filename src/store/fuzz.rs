@@ -5,6 +5,7 @@ use std::path::Path;
 
 use fixedbitset::FixedBitSet;
 
+use super::block::LineTime;
 use super::journal::{self, Record, Records, Streams};
 use super::live::Live;
 use super::names::SegmentNumber;
@@ -35,8 +36,8 @@ fn sample() -> (Live, Vec<u8>) {
         ] {
             let known = with_layout!(live.grammar(), grammar => grammar.symbols());
             let line = live.parse(text.as_bytes(), None, &mut parser);
-            record.line(&live, &line, known, None);
-            live.push(&stream.label, &mut stream.position, line, None, Millis(0));
+            record.line(&live, &line, known, LineTime::Unknown);
+            live.push(&stream.label, &mut stream.position, line, LineTime::Unknown, Millis(0));
         }
         record.bookmark(stream, None);
     }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::block::{ByteOffset, Label, LineNumber, StreamId};
+use super::block::{ByteOffset, Label, LineNumber, LineTime, StreamId};
 use super::error::Fault;
 use super::live::{Half, Line, Live, Position, Stored, with_layout};
 use super::names::SegmentNumber;
@@ -29,6 +29,9 @@ const END: u64 = 0;
 const REDUCE: u64 = 1;
 const PACKED: u64 = 2;
 const LEAF: u64 = 3;
+
+/// Comes before a line whose time is not in its text. No line starts with that step.
+const STAMPED: u64 = REDUCE;
 
 /// What the store knows of a stream whose source may yet go on.
 pub struct Stream {
@@ -111,7 +114,15 @@ impl Record {
     }
 
     /// Adds a line that was just parsed, when the grammar had `known` symbols.
-    pub fn line(&mut self, live: &Live, line: &Line, mut known: u32, written: Option<Millis>) {
+    pub fn line(&mut self, live: &Live, line: &Line, mut known: u32, time: LineTime) {
+        let time = match time {
+            LineTime::Unknown => None,
+            LineTime::Written(time) => Some(time),
+            LineTime::Stamped(time) => {
+                self.bytes.put_number(STAMPED);
+                Some(time)
+            }
+        };
         match &line.stored {
             &Stored::Root(root) => {
                 with_layout!(live.grammar(), grammar => self.tree(&**grammar, root, &mut known));
@@ -123,7 +134,7 @@ impl Record {
                 self.bytes.put_bytes(packed);
             }
         }
-        self.time(written);
+        self.time(time);
     }
 
     fn tree(&mut self, grammar: &impl Grammar, symbol: Symbol, known: &mut u32) {
@@ -259,16 +270,14 @@ impl Replay {
         let read = Millis(input.signed()?);
         let mut time = read;
         for _ in 0..count {
+            let stamped = input.rest().first() == Some(&(STAMPED as u8));
+            input.take(stamped.into())?;
             let line = with_layout!(self.live.grammar_mut(), grammar => {
                 read_line(input, &mut **grammar, &mut self.stack, &mut self.heights)?
             });
-            self.live.push(
-                &stream.label,
-                &mut stream.position,
-                line,
-                read_time(input, &mut time)?,
-                read,
-            );
+            let kind = if stamped { LineTime::Stamped } else { LineTime::Written };
+            let time = read_time(input, &mut time)?.map_or(LineTime::Unknown, kind);
+            self.live.push(&stream.label, &mut stream.position, line, time, read);
         }
         if unterminated {
             self.live.mark_unterminated(id, &mut stream.position);

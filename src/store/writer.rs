@@ -42,7 +42,7 @@ pub(super) const SEGMENTS_PER_RETENTION: u32 = 4;
 /// Where a stream's source is to resume.
 pub struct Resume<'a> {
     pub label: &'a Label,
-    pub partial: Vec<u8>,
+    pub half: Vec<u8>,
     pub bookmark: &'a [u8],
 }
 
@@ -142,10 +142,10 @@ impl Writer {
     /// The streams that have not been forgotten.
     pub fn streams(&self) -> impl Iterator<Item = Resume<'_>> {
         self.streams.open.iter().map(|(id, stream)| {
-            let partial = self.live(|live| live.halves.get(id).map(|half| half.text.clone()));
+            let half = self.live(|live| live.halves.get(id).map(|half| half.text.clone()));
             Resume {
                 label: &stream.label,
-                partial: partial.unwrap_or_default(),
+                half: half.unwrap_or_default(),
                 bookmark: &stream.bookmark,
             }
         })
@@ -174,20 +174,20 @@ impl Writer {
             let needs_draft = batch.draft.is_none() && matches!(live.grammar(), AnyLayout::Flat(_));
             let own_draft = needs_draft.then(|| batch.drafted(&mut self.drafter)).flatten();
             let mut entry = batch.draft.as_ref().or(own_draft.as_ref()).map(Draft::enter);
-            for (text, written) in batch.each_line() {
+            for (text, time) in batch.each_line() {
                 let known = with_layout!(live.grammar(), grammar => grammar.symbols());
                 let line = live.parse(text, entry.as_mut(), &mut self.parser);
-                self.record.line(&live, &line, known, written);
-                live.push(&stream.label, &mut stream.position, line, written, batch.read);
+                self.record.line(&live, &line, known, time);
+                live.push(&stream.label, &mut stream.position, line, time, batch.read);
             }
             if batch.unterminated {
                 live.mark_unterminated(id, &mut stream.position);
             }
         }
         live.halves.remove(&id);
-        if !batch.partial.is_empty() {
-            let time = batch.partial_time.or(stream.position.written).unwrap_or(batch.read);
-            let (label, text) = (stream.label.clone(), batch.partial.clone());
+        if !batch.half.is_empty() {
+            let time = batch.half_time.or(stream.position.written).unwrap_or(batch.read);
+            let (label, text) = (stream.label.clone(), batch.half.clone());
             live.halves.insert(id, Arc::new(Half { label, position: stream.position, text, time }));
         }
         drop(live);

@@ -4,6 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::Stamp;
+
 /// One generation of one log. Never reused; older generations of a log have lower ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FileId(pub u64);
@@ -34,6 +36,8 @@ pub struct Update {
     pub lines: Vec<u8>,
     /// The last `\n` of `lines` was not in the file.
     pub unterminated: bool,
+    /// The times of `lines`, if they came in container records.
+    pub stamps: Vec<Stamp>,
     /// The half line after `lines`, which replaces the previous one.
     pub half: Vec<u8>,
     /// Opaque state, which replaces the previous one.

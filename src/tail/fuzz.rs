@@ -11,7 +11,7 @@ use super::{Decoder, FileId, Saved};
 pub fn restarted(decoder: &Decoder) -> Decoder {
     let mut state = Writer::default();
     decoder.write(&mut state);
-    Decoder::read(&mut Reader(&state.0), decoder.partial(), *decoder.decoding())
+    Decoder::read(&mut Reader(&state.0), decoder.half(), *decoder.decoding())
         .expect("what was written can be read")
 }
 

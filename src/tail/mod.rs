@@ -44,7 +44,7 @@ mod warnings;
 mod watch;
 mod wire;
 
-pub use decode::{DEFAULT_MAX_LINE, Decoder, Decoding, Format};
+pub use decode::{DEFAULT_MAX_LINE, Decoder, Decoding, Format, Stamp};
 pub use event::{Event, FileId, Saved, Update};
 pub use pattern::check_glob;
 pub use source::{Source, SourceError};

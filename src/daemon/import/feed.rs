@@ -1,12 +1,14 @@
 //! From an import's new text to batches for the indexer.
 
+use std::collections::VecDeque;
+
 use parking_lot::MutexGuard;
 
 use super::ledger::{Digest, Imported};
 use crate::daemon::Daemon;
 use crate::daemon::intake::{IMPORTED, Message};
 use crate::store::{Batch, Label, StreamId};
-use crate::tail::DEFAULT_MAX_LINE;
+use crate::tail::{DEFAULT_MAX_LINE, Stamp};
 use crate::time::{Clock, Millis};
 
 /// The text in one batch, unless a line is longer.
@@ -32,6 +34,9 @@ pub struct Feed<'a> {
     pending: Vec<u8>,
     stored: usize,
     pub lines: u64,
+    /// The length of the whole text so far, and by offset in it the stamps that may yet be needed.
+    decoded: u64,
+    stamps: VecDeque<(u64, Millis)>,
 }
 
 impl<'a> Feed<'a> {
@@ -52,6 +57,8 @@ impl<'a> Feed<'a> {
             pending: Vec::new(),
             stored: 0,
             lines: 0,
+            decoded: 0,
+            stamps: VecDeque::new(),
         }
     }
 
@@ -60,6 +67,13 @@ impl<'a> Feed<'a> {
         let earlier = &self.known[index];
         (self.label.stream, self.digest) = (earlier.label.stream, digest);
         (self.pending, self.stored) = (earlier.half.clone(), earlier.half.len());
+    }
+
+    /// Notes the stamps of the next `length` bytes of the text, be they new or not.
+    pub fn note(&mut self, stamps: &[Stamp], length: usize) {
+        let absolute = |stamp: &Stamp| (self.decoded + stamp.from as u64, stamp.time.into());
+        self.stamps.extend(stamps.iter().map(absolute));
+        self.decoded += length as u64;
     }
 
     pub fn push(&mut self, text: &[u8]) -> Result<(), String> {
@@ -104,11 +118,18 @@ impl<'a> Feed<'a> {
     fn flush(&mut self, length: usize, as_half: bool) -> Result<(), String> {
         let rest = self.pending.split_off(length);
         let text = std::mem::take(&mut self.pending);
+        let start = self.digest.length() - self.stored as u64;
+        while self.stamps.get(1).is_some_and(|&(from, _)| from <= start) {
+            self.stamps.pop_front();
+        }
         self.digest.push(&text[std::mem::take(&mut self.stored)..]);
         end_halves(self.daemon, &mut self.known, Some(self.label.stream))?;
         let (text, half) = if as_half { (Vec::new(), text) } else { (text, Vec::new()) };
         let imported = self.digest.record(self.label.clone(), half);
         let mut batch = batch(&imported, text, &mut self.clock);
+        batch.stamp(
+            self.stamps.iter().map(|&(from, time)| (from.saturating_sub(start) as usize, time)),
+        );
         batch.first_time = self.modified.map(|modified| modified.min(batch.read));
         let lines = batch.lines() as u64 + u64::from(as_half);
         send(self.daemon, Message::Batch(batch))?;

@@ -175,6 +175,7 @@ impl Import<'_> {
     fn take_decoded(&mut self, decoder: &mut Decoder) -> Result<(), Failure> {
         while let Some(lines) = decoder.pop() {
             let text = &lines.bytes[..lines.bytes.len() - usize::from(lines.unterminated)];
+            self.feed.note(&lines.stamps, text.len());
             match &mut self.comparison {
                 None => self.feed.push(text)?,
                 Some(comparison) => {

@@ -9,7 +9,9 @@ use rustc_hash::FxHashMap;
 
 use self::search::LineIndex;
 use super::LayoutKind;
-use super::block::{self, BLOCK_SIZE, Block, ByteOffset, Label, LineNumber, Mark, StreamId};
+use super::block::{
+    self, BLOCK_SIZE, Block, ByteOffset, Label, LineNumber, LineTime, Mark, StreamId,
+};
 use super::segment::Summary;
 use crate::grammar::{Entry, Flat, Layout, LineParser, Succinct, Symbol};
 use crate::time::Millis;
@@ -66,7 +68,7 @@ pub enum Stored {
 pub struct Position {
     pub line: LineNumber,
     pub offset: ByteOffset,
-    /// The last time that was written in the stream, which lines without one inherit.
+    /// The last time that was written in the stream or stamped on it, which lines without one inherit.
     pub written: Option<Millis>,
 }
 
@@ -175,23 +177,31 @@ impl Live {
         Line { stored, bytes: text.len() as u32 }
     }
 
-    /// Adds the line at `position` of a stream, and moves that on. `written` is the time in it.
+    /// Adds the line at `position` of a stream, and moves that on.
     pub fn push(
         &mut self,
         label: &Label,
         position: &mut Position,
         line: Line,
-        written: Option<Millis>,
+        time: LineTime,
         read: Millis,
     ) {
-        position.written = written.or(position.written);
+        let second = |time: Millis| time.0.div_euclid(1000);
+        let (known, is_written) = match time {
+            LineTime::Written(time) => (Some(time), true),
+            LineTime::Stamped(time) if position.written.map(second) != Some(second(time)) => {
+                (Some(time), false)
+            }
+            LineTime::Stamped(_) | LineTime::Unknown => (None, false),
+        };
+        position.written = known.or(position.written);
         let time = position.written.unwrap_or(read);
         let index =
             self.open_block(label, &line).unwrap_or_else(|| self.begin_block(label, *position));
         let (lines, marks) = (self.blocks[index].lines, &mut self.bodies[index].marks);
         let exact = marks.len() < EXACT_MARKS;
         let needs_mark = match marks.last() {
-            _ if position.written.is_some() => written.is_none() && lines == 0,
+            _ if position.written.is_some() => !is_written && (known.is_some() || lines == 0),
             Some(last) => {
                 last.time.0.abs_diff(time.0) >= if exact { 1 } else { MARK_INTERVAL as u64 }
             }

@@ -18,13 +18,13 @@ use crate::time::{Clock, Millis};
 /// When the tests' lines are read, unless one says otherwise: 2026-01-05 12:00 UTC.
 pub const NOW: Millis = Millis(1_767_614_400_000);
 
-/// Stream `n` is named `/log/n.log`. Text after the last newline is its partial line.
+/// Stream `n` is named `/log/n.log`. Text after the last newline is its half line.
 pub fn batch(stream: u64, text: &[u8]) -> Batch {
     let name = Path::new(&format!("/log/{stream}.log")).into();
     let label = Label::new(StreamId(stream), name, "UTC".into(), NOW);
-    let (lines, partial) =
+    let (lines, half) =
         text.split_at(memchr::memrchr(b'\n', text).map_or(0, |newline| newline + 1));
-    let mut batch = Batch::new(label, lines.into(), partial.into(), &mut Clock::new("UTC"));
+    let mut batch = Batch::new(label, lines.into(), half.into(), &mut Clock::new("UTC"));
     batch.read = NOW;
     batch
 }

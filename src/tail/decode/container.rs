@@ -2,11 +2,14 @@
 
 use std::borrow::Cow;
 
+use jiff::Timestamp;
 use serde::Deserialize;
 
 /// Some of one stream's text. It ends in `\n` if it ends a line.
 pub struct Fragment<'a> {
     pub stderr: bool,
+    /// When the runtime got it.
+    pub time: Option<Timestamp>,
     pub text: Cow<'a, [u8]>,
 }
 
@@ -19,18 +22,20 @@ pub fn docker(record: &[u8]) -> Option<Fragment<'_>> {
         log: Cow<'a, [u8]>,
         #[serde(borrow, default)]
         stream: Cow<'a, str>,
+        #[serde(borrow, default)]
+        time: Cow<'a, str>,
     }
     // serde would also take an array for a struct.
     record.trim_ascii_start().starts_with(b"{").then_some(())?;
-    let Record { log, stream } = serde_json::from_slice(record).ok()?;
-    Some(Fragment { stderr: stream == "stderr", text: log })
+    let Record { log, stream, time } = serde_json::from_slice(record).ok()?;
+    Some(Fragment { stderr: stream == "stderr", time: time.parse().ok(), text: log })
 }
 
 /// Reads `TIME stdout F text`, where `F` ends a line and `P` does not.
 pub fn cri(record: &[u8]) -> Option<Fragment<'_>> {
     let body = record.strip_suffix(b"\n").unwrap_or(record);
     let mut fields = body.splitn(4, |&byte| byte == b' ');
-    fields.next()?.first().filter(|byte| byte.is_ascii_digit())?;
+    let time = fields.next().filter(|time| time.first().is_some_and(u8::is_ascii_digit))?;
     let stderr = match fields.next()? {
         b"stdout" => false,
         b"stderr" => true,
@@ -43,5 +48,6 @@ pub fn cri(record: &[u8]) -> Option<Fragment<'_>> {
         b"F" => &record[body.len() - text.len()..],
         _ => return None,
     };
-    Some(Fragment { stderr, text: text.into() })
+    let time = str::from_utf8(time).ok().and_then(|time| time.parse().ok());
+    Some(Fragment { stderr, time, text: text.into() })
 }

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use jiff::Timestamp;
+
 use super::Decoding;
 use super::ansi::Escape;
 
@@ -12,28 +14,42 @@ pub struct Lines {
     pub bytes: Vec<u8>,
     /// The last `\n` was not in the input, which ended there or went on past the line limit.
     pub unterminated: bool,
+    /// Ascending, and one for each second at most.
+    pub stamps: Vec<Stamp>,
+}
+
+/// The time that a container runtime gave to the lines from an offset on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp {
+    pub from: usize,
+    pub time: Timestamp,
 }
 
 #[derive(Debug, Default)]
 pub struct Output {
     pub ready: VecDeque<Lines>,
     pub saw_long_line: bool,
+    /// The time of the last container record.
+    pub time: Option<Timestamp>,
 }
 
 impl Output {
     fn add(&mut self, mut start: Vec<u8>, rest: &[u8], unterminated: bool) {
-        match self.ready.back_mut().filter(|lines| !lines.unterminated) {
-            Some(lines) => {
-                lines.bytes.extend_from_slice(&start);
-                lines.bytes.extend_from_slice(rest);
-                lines.unterminated = unterminated;
-            }
-            None => {
-                start.reserve_exact(rest.len());
-                start.extend_from_slice(rest);
-                self.ready.push_back(Lines { bytes: start, unterminated });
-            }
+        if self.ready.back().is_none_or(|lines| lines.unterminated) {
+            self.ready.push_back(Lines::default());
         }
+        let lines = self.ready.back_mut().expect("there is one now");
+        let last_second = lines.stamps.last().map(|stamp| stamp.time.as_second());
+        let time = self.time.filter(|time| Some(time.as_second()) != last_second);
+        lines.stamps.extend(time.map(|time| Stamp { from: lines.bytes.len(), time }));
+        if lines.bytes.is_empty() {
+            start.reserve_exact(rest.len());
+            lines.bytes = start;
+        } else {
+            lines.bytes.extend_from_slice(&start);
+        }
+        lines.bytes.extend_from_slice(rest);
+        lines.unterminated = unterminated;
     }
 }
 

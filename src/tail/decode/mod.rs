@@ -11,7 +11,7 @@ use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
 use self::charset::Charset;
-pub use self::lines::Lines;
+pub use self::lines::{Lines, Stamp};
 use self::lines::{Output, Stream};
 use super::source::SourceError;
 use super::wire::{Reader, Writer};
@@ -122,7 +122,7 @@ impl Decoder {
     }
 
     /// The half line after the lines that are ready.
-    pub fn partial(&self) -> &[u8] {
+    pub fn half(&self) -> &[u8] {
         match self.shown() {
             Some(stream) => &self.streams[stream].half,
             None if self.decoding.format == Format::Plain => self.charset.undecided_text(),
@@ -134,7 +134,7 @@ impl Decoder {
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         let invalid_half =
-            str::from_utf8(self.partial()).is_err_and(|error| error.error_len().is_some());
+            str::from_utf8(self.half()).is_err_and(|error| error.error_len().is_some());
         if self.saw_invalid || invalid_half || self.charset.saw_malformed {
             warnings.push(match self.charset.encoding(self.decoding.encoding) {
                 None => "it is not valid UTF-8, and its bytes are kept as they are; \
@@ -191,6 +191,7 @@ impl Decoder {
             Format::Cri => container::cri(record),
         };
         let Some(fragment) = fragment else { return self.pass_unwrapped(record) };
+        self.output.time = fragment.time;
         self.streams[1 + usize::from(fragment.stderr)].push(
             &fragment.text,
             &self.decoding,
@@ -203,7 +204,7 @@ impl Decoder {
         self.streams[0].push(text, &self.decoding, &mut self.output);
     }
 
-    /// The stream whose half line is [`partial`](Self::partial).
+    /// The stream whose half line is [`half`](Self::half).
     fn shown(&self) -> Option<usize> {
         self.streams.iter().position(|stream| !stream.half.is_empty())
     }
@@ -269,7 +270,7 @@ impl Decoder {
         }
     }
 
-    /// Writes all state but [`partial`](Self::partial), which the store keeps anyway.
+    /// Writes all state but [`half`](Self::half), which the store keeps anyway.
     pub(super) fn write(&self, out: &mut Writer) {
         out.flags([self.spilling, self.saw_invalid, self.saw_unwrapped, self.output.saw_long_line]);
         self.charset.write(out);
@@ -306,7 +307,7 @@ impl Decoder {
         for _ in 0..input.number()? {
             let [unterminated] = input.flags()?;
             let bytes = input.bytes().filter(|bytes| bytes.ends_with(b"\n"))?.to_vec();
-            decoder.output.ready.push_back(Lines { bytes, unterminated });
+            decoder.output.ready.push_back(Lines { bytes, unterminated, stamps: Vec::new() });
         }
         Some(decoder)
     }

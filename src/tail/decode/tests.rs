@@ -18,9 +18,9 @@ fn decode_in<'a>(
         loop {
             let mut state = Writer::default();
             decoder.write(&mut state);
-            decoder = Decoder::read(&mut Reader(&state.0), decoder.partial(), decoding).unwrap();
-            assert!(!decoder.partial().contains(&b'\n'));
-            let Some(Lines { mut bytes, unterminated }) = decoder.pop() else { break };
+            decoder = Decoder::read(&mut Reader(&state.0), decoder.half(), decoding).unwrap();
+            assert!(!decoder.half().contains(&b'\n'));
+            let Some(Lines { mut bytes, unterminated, .. }) = decoder.pop() else { break };
             assert!(bytes.split(|&byte| byte == b'\n').all(|line| line.len() <= decoding.max_line));
             assert_eq!(bytes.pop(), Some(b'\n'));
             text.extend(bytes);

@@ -133,7 +133,8 @@ impl Generation {
             zone: Arc::clone(&self.zone),
             lines: lines.bytes,
             unterminated: lines.unterminated,
-            half: self.decoder.partial().to_vec(),
+            stamps: lines.stamps,
+            half: self.decoder.half().to_vec(),
             bookmark: self.mark.encode(&self.name, &self.decoder),
             modified: self.mark.stamp.modified.into(),
         }
@@ -142,7 +143,7 @@ impl Generation {
     pub fn status(&self, file: FileId) -> FileStatus {
         let mark = &self.mark;
         let mut warnings = self.decoder.warnings();
-        let half = self.decoder.partial();
+        let half = self.decoder.half();
         if half.len() as u64 == mark.offset && memchr::memchr_iter(b'\r', half).nth(1).is_some() {
             warnings
                 .push("it has carriage returns and no line feed, so all of it is one line".into());

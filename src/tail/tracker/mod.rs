@@ -155,6 +155,7 @@ impl<'a> Tracker<'a> {
                 zone,
                 lines,
                 unterminated: true,
+                stamps: Vec::new(),
                 half: Vec::new(),
                 bookmark,
                 modified,
