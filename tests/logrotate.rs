@@ -100,6 +100,7 @@ fn rotate_with(directives: &str, lossless: bool) {
             done.store(true, SeqCst);
             outcome.unwrap();
         });
+        assert!(fs::read_dir(daemon.path("logs")).unwrap().count() > ROTATIONS, "it rotated");
         let (stored, written) = (daemon.stored(), numbered("app", 0..written.into_inner()));
         let all: HashSet<_> = written.split_inclusive('\n').collect();
         // A copy can end within a line.

@@ -41,6 +41,9 @@ fn imported() -> String {
     format!("no time here\n{}needle\nthe end", "long ".repeat(250_000))
 }
 
+/// What was imported into the journal, from container records of 2026-02-03 at these times.
+const STAMPED: [(&str, &str); 2] = [("04:05:06", "started"), ("04:05:09", "stopped")];
+
 fn with_the_fixture() -> Daemon {
     let daemon = Daemon::new("");
     fs::create_dir(daemon.path("data")).unwrap();
@@ -79,6 +82,11 @@ fn the_store_is_read_and_searched() {
         ctl(&["query", "-nb", "--since=2026-12-01", "the end"]),
         "archive:3:1250020:the end\n"
     );
+    for (time, line) in STAMPED {
+        let time = format!("2026-02-03T{time}Z");
+        let found = ctl(&["query", "", "--since", &time, "--until", &time]);
+        assert_eq!(found, format!("container:{line}\n"));
+    }
 }
 
 #[test]

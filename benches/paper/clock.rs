@@ -12,18 +12,13 @@ use crate::Outcome;
 const TICKS_PER_SECOND: f64 = 100.0;
 
 /// What `work` returns, and its CPU seconds.
-pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+pub fn cpu_timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     let now = || {
         let time = clock_gettime(ClockId::ThreadCPUTime);
         time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
     };
     let start = now();
     (work(), now() - start)
-}
-
-pub fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
 }
 
 pub fn gzip_seconds(path: &Path) -> Outcome<f64> {

@@ -11,7 +11,8 @@ use oesp::index::{Landmarks, Layout, Options};
 use serde::{Deserialize, Serialize};
 
 use crate::Outcome;
-use crate::clock::{median, peak_rss, timed};
+use crate::clock::{cpu_timed, peak_rss};
+use crate::common::median;
 use crate::texts::{Digest, Query, digest};
 
 /// The FM-index keeps one suffix array entry in 2^5.
@@ -93,10 +94,10 @@ impl Child {
     fn oesp(&self, mut input: impl Read, options: Options) -> Outcome<Measurement> {
         let (mut index, mut file) = (Index::new(options), Vec::new());
         let (built, seconds) =
-            timed(|| io::copy(&mut input, &mut index).and_then(|_| index.save(&mut file)));
+            cpu_timed(|| io::copy(&mut input, &mut index).and_then(|_| index.save(&mut file)));
         built?;
         let measurement = self.finish(seconds, index.heap_bytes(), |p| digest(index.locate(p)))?;
-        let (loaded, load_seconds) = timed(|| Index::load(file.as_slice()));
+        let (loaded, load_seconds) = cpu_timed(|| Index::load(file.as_slice()));
         loaded?;
         Ok(Measurement { file: Some((file.len(), load_seconds)), ..measurement })
     }
@@ -115,7 +116,7 @@ impl Child {
         let largest = text.iter().copied().max().unwrap_or_default();
 
         let text = Text::with_max_character(text, largest);
-        let (index, seconds) = timed(|| FMIndexWithLocate::new(&text, FM_SAMPLING));
+        let (index, seconds) = cpu_timed(|| FMIndexWithLocate::new(&text, FM_SAMPLING));
         let index = index?;
         self.finish(seconds, index.heap_size(), |pattern| {
             let search = index.search(pattern.iter().map(rank).collect::<Vec<u8>>());
@@ -131,12 +132,13 @@ impl Child {
     ) -> Outcome<Measurement> {
         let (text_bytes, peak_rss) = (self.bytes, peak_rss()?);
         let groups: Vec<Vec<Query>> = serde_json::from_reader(io::stdin().lock())?;
-        let time = |query: &Query| match timed(|| locate(&query.pattern)) {
+        let time = |query: &Query| match cpu_timed(|| locate(&query.pattern)) {
             (answer, seconds) if answer == query.expected => Ok(seconds),
             _ => Err(format!("wrong answer for {}", query.pattern.escape_ascii())),
         };
-        let medians =
-            groups.iter().map(|group| group.iter().map(time).collect::<Result<_, _>>().map(median));
+        let medians = groups
+            .iter()
+            .map(|group| group.iter().map(time).collect::<Result<Vec<_>, _>>().map(median));
         let locate_seconds = medians.collect::<Result<_, _>>()?;
         Ok(Measurement { text_bytes, seconds, peak_rss, heap_bytes, file: None, locate_seconds })
     }

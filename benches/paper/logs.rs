@@ -8,7 +8,8 @@ use oesp::internals::{
     Budget, Evidence, Flat, Layout, LineParser, Needle, Succinct, Symbol, ancestors, race,
 };
 
-use crate::clock::{median, timed};
+use crate::clock::cpu_timed;
+use crate::common::median;
 use crate::{MB, Outcome, texts};
 
 /// The daemon's default segment size.
@@ -29,7 +30,8 @@ struct Run {
 fn run<L: Layout + Default>(text: &[u8]) -> Run {
     let (mut layout, mut parser) = (L::default(), LineParser::default());
     let lines = text.split_inclusive(|&byte| byte == b'\n');
-    let ((), parse_seconds) = timed(|| lines.for_each(|line| _ = parser.parse(line, &mut layout)));
+    let ((), parse_seconds) =
+        cpu_timed(|| lines.for_each(|line| _ = parser.parse(line, &mut layout)));
     let search = |pattern: &[u8]| {
         let (evidence, budget) =
             (Evidence::in_lines(Needle::new(pattern)?), &mut Budget::new(u64::MAX));
@@ -39,7 +41,8 @@ fn run<L: Layout + Default>(text: &[u8]) -> Run {
     let patterns = texts::substrings(text, PATTERN_LENGTH)
         .take(texts::PATTERNS)
         .filter(|pattern| !pattern.contains(&b'\n'));
-    let (answers, times) = patterns.map(|pattern| timed(|| search(pattern).unwrap_or(0))).unzip();
+    let (answers, times): (_, Vec<_>) =
+        patterns.map(|pattern| cpu_timed(|| search(pattern).unwrap_or(0))).unzip();
     let rules = layout.symbols() - Symbol::BYTES;
     let bytes_per_rule = layout.heap_bytes() as f64 / f64::from(rules);
     Run { rules, bytes_per_rule, parse_seconds, search_seconds: median(times), answers }

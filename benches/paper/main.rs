@@ -2,6 +2,8 @@
 //! locate time, for both layouts beside an FM-index. docs/paper.md has the results.
 
 mod clock;
+#[path = "../common/mod.rs"]
+mod common;
 mod contender;
 mod logs;
 mod plot;

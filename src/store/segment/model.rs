@@ -82,8 +82,9 @@ pub struct Encoder {
     contexts: Vec<(Code, Codebook)>,
     general: Codebook,
     words: FxHashMap<(Code, Code), Word>,
-    /// By code.
+    /// By code: its word in the general codebook, and the escape of its own, if it has one.
     general_words: Vec<Option<Word>>,
+    escapes: Vec<Option<Word>>,
 }
 
 impl Encoder {
@@ -141,13 +142,15 @@ impl Encoder {
     }
 
     fn from_codebooks(contexts: Vec<(Code, Codebook)>, general: Codebook, codes: u32) -> Encoder {
-        let mut words = FxHashMap::default();
+        let (mut words, mut escapes) = (FxHashMap::default(), vec![None; codes as usize]);
+        words.reserve(contexts.iter().map(|(_, codebook)| codebook.0.len()).sum());
         for (context, codebook) in &contexts {
             words.extend(codebook.0.iter().map(|&(code, word)| ((*context, code), word)));
+            escapes[context.0 as usize] = words.get(&(*context, Code::ESCAPE)).copied();
         }
         let mut general_words = vec![None; codes as usize];
         general.0.iter().for_each(|&(code, word)| general_words[code.0 as usize] = Some(word));
-        Encoder { contexts, general, words, general_words }
+        Encoder { contexts, general, words, general_words, escapes }
     }
 
     #[inline]
@@ -155,10 +158,11 @@ impl Encoder {
         let mut put = |word: Option<Word>| {
             word.inspect(|word| bits.write(word.bits.into(), word.length.into())).is_some()
         };
-        if put(self.words.get(&(context, code)).copied()) {
+        let escape = self.escapes[context.0 as usize];
+        if escape.is_some() && put(self.words.get(&(context, code)).copied()) {
             return;
         }
-        put(self.words.get(&(context, Code::ESCAPE)).copied());
+        put(escape);
         if !put(self.general_words[code.0 as usize]) {
             put(self.general_words[Code::ESCAPE.0 as usize]);
             bits.write(code.0.into(), width(self.general_words.len() as u64));
