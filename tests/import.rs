@@ -19,8 +19,12 @@ fn gzip(text: &str) -> Vec<u8> {
 fn import(daemon: &Daemon, name: &str, content: impl AsRef<[u8]>) -> String {
     fs::write(daemon.path(name), content).unwrap();
     let output = daemon.try_ctl(&["import", daemon.path(name).to_str().unwrap()]);
-    assert_eq!(output.status.code(), Some(if output.stderr.is_empty() { 0 } else { 2 }));
-    text(&output.stdout) + &text(&output.stderr)
+    // On a slow machine any import may have to wait for another, and says so.
+    let said = text(&output.stderr);
+    let errors: String =
+        said.split_inclusive('\n').filter(|line| !line.contains("waiting for")).collect();
+    assert_eq!(output.status.code(), Some(if errors.is_empty() { 0 } else { 2 }));
+    text(&output.stdout) + &errors
 }
 
 #[test]
@@ -172,6 +176,17 @@ fn an_idle_pipe_that_is_overtaken_repeats_nothing() {
     pipe.stdin.take().unwrap().write_all(numbered("a", 100..200).as_bytes()).unwrap();
     assert!(text(&pipe.wait_with_output().unwrap().stderr).contains("another import"));
     assert!(daemon.stored() == numbered("a", 0..200));
+}
+
+#[test]
+fn two_pipes_of_one_name_that_only_start_alike_are_both_kept() {
+    let daemon = Daemon::started("");
+    let mut first = idle_import(&daemon, "pipe", "header\n");
+    wait_until("its line is in", || daemon.stored() == "header\n");
+    assert!(idle_import(&daemon, "pipe", "header\nsecond\n").wait().unwrap().success());
+    first.stdin.take().unwrap().write_all(b"first\n").unwrap();
+    assert!(first.wait().unwrap().success());
+    assert_eq!(daemon.stored(), "header\nfirst\nheader\nsecond\n");
 }
 
 #[test]

@@ -102,7 +102,7 @@ impl Block {
 
     /// What its marks' times are stored relative to. Sealing rounds `earliest` down to this.
     fn first_second(&self) -> i64 {
-        self.earliest.0.div_euclid(1000).saturating_mul(1000)
+        self.earliest.second().saturating_mul(1000)
     }
 }
 

@@ -11,7 +11,7 @@ use super::live::Live;
 use super::names::SegmentNumber;
 use super::segment::{self, BlockReader, Search, Segment};
 use super::wire::{Input, Malformed, Output};
-use super::{Filter, Label, LayoutKind, LineNumber, StreamId};
+use super::{Filter, Label, LayoutKind, LineNumber, Plan, StreamId};
 use crate::grammar::{Grammar, LineParser, Needle};
 use crate::store::live::with_layout;
 use crate::time::Millis;
@@ -85,8 +85,10 @@ pub fn segment(sections: &[u8]) -> bool {
         {
             let mut blocks = FixedBitSet::with_capacity(directory.blocks());
             blocks.insert_range(..);
-            Filter::needle(needle.clone())
-                .narrow(&mut Search::new(&segment, None)?, &mut blocks)?;
+            for plan in [None, Some(Plan::Climb)] {
+                Filter::needle(needle.clone())
+                    .narrow(&mut Search::new(&segment, plan)?, &mut blocks)?;
+            }
             let mut reader = BlockReader::new(&segment)?;
             for index in blocks.ones().chain(directory.packed()) {
                 let block = directory.block(index)?;

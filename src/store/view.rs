@@ -210,9 +210,7 @@ impl View {
         match self.source.listing() {
             Ok(listing) => Ok(listing.labels.to_vec()),
             Err(segment) => {
-                let labels = segment.directory().and_then(|directory| {
-                    (0..directory.streams()?.len() as u32).map(|at| directory.label(at)).collect()
-                });
+                let labels = segment.directory().and_then(|directory| directory.labels());
                 labels.map_err(|error| self.damaged(error))
             }
         }
@@ -220,13 +218,7 @@ impl View {
 
     /// The streams that it has lines of, some perhaps more than once.
     pub fn streams(&self) -> Result<Vec<StreamId>, Error> {
-        match self.source.listing() {
-            Ok(listing) => Ok(listing.labels.iter().map(|label| label.stream).collect()),
-            Err(segment) => segment
-                .directory()
-                .and_then(|directory| directory.streams())
-                .map_err(|error| self.damaged(error)),
-        }
+        Ok(self.labels()?.iter().map(|label| label.stream).collect())
     }
 
     /// The block that has this line of this stream.

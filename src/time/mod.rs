@@ -33,6 +33,11 @@ pub use zone::{ZONE_FORMS, local_zone_name, parse_zone, stored_zone};
 pub struct Millis(pub i64);
 
 impl Millis {
+    /// The second that it lies in.
+    pub fn second(self) -> i64 {
+        self.0.div_euclid(1000)
+    }
+
     /// The system clock's time.
     pub fn now() -> Millis {
         SystemTime::now().into()

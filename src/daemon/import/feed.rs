@@ -93,7 +93,9 @@ impl<'a> Feed<'a> {
 
     /// Lets other imports run during `wait`.
     pub fn step_aside<T>(&mut self, wait: impl FnOnce() -> T) -> Result<T, String> {
+        self.set_running(true);
         let outcome = MutexGuard::unlocked(&mut self.known, wait);
+        self.set_running(false);
         let own = self.known.iter().find(|known| known.label.stream == self.label.stream);
         if own.map_or(0, |own| own.length) != self.digest.length() {
             return Err(
@@ -106,6 +108,11 @@ impl<'a> Feed<'a> {
             self.pending.drain(..std::mem::take(&mut self.stored));
         }
         Ok(outcome)
+    }
+
+    fn set_running(&mut self, running: bool) {
+        let own = self.known.iter_mut().filter(|known| known.label.stream == self.label.stream);
+        own.for_each(|own| own.running = running);
     }
 
     /// A last line with no newline stays a half line: the text may have been cut short there, and

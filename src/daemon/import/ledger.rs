@@ -30,6 +30,8 @@ pub struct Imported {
     pub label: Label,
     /// The end of its text, if that is still a half line.
     pub half: Vec<u8>,
+    /// It is waiting for more text, so another import of its name is no repeat of it.
+    pub running: bool,
     pub(super) length: u64,
     pub(super) hash: u64,
     pub(super) rungs: Vec<u64>,
@@ -52,6 +54,7 @@ impl Imported {
             length: words.next()?,
             hash: words.next()?,
             rungs: words.collect(),
+            running: false,
         })
     }
 }
@@ -90,6 +93,7 @@ impl Digest {
             length: self.length,
             hash: self.hasher.digest(),
             rungs: self.rungs.clone(),
+            running: false,
         }
     }
 }
@@ -176,7 +180,7 @@ impl Comparison {
             let longer = self.resumed.as_ref().is_none_or(|(_, best)| digest.length > best.length);
             let telling = digest.length >= TELLING
                 || digest.length == self.length()
-                || imported.label.name == self.name;
+                || imported.label.name == self.name && !imported.running;
             if longer && telling && digest.hasher.digest() == imported.hash {
                 self.resumed = Some((index, digest));
             }

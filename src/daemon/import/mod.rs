@@ -84,8 +84,9 @@ pub(super) fn receive(
     let mut warnings = if lines > 0 { decoder.warnings() } else { Vec::new() };
     // Retention runs a little behind, so the store may be over its size and yet have lost nothing.
     let max_size = daemon.config.read().retention.max_size.filter(|_| lines > 0);
-    let displaces =
-        |size| daemon.store.totals().stored_bytes > size || oldest_segment() != oldest_before;
+    // What expires from a store that is far from its size does so by age.
+    let (stored, expired) = (daemon.store.totals().stored_bytes, oldest_segment() != oldest_before);
+    let displaces = |size| stored > if expired { size / 2 } else { size };
     warnings.extend(max_size.is_some_and(displaces).then(|| DISPLACED.into()));
     if let Err(error) = finished.and(received) {
         let outcome = format!("{error}; lines added: {lines}");

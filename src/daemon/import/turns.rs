@@ -30,15 +30,15 @@ const TICK: Duration = Duration::from_secs(1);
 pub struct Imports {
     /// Held by the import whose turn it is.
     known: Mutex<Vec<Imported>>,
-    /// The name of the last import to have a turn, and when it last had anything to do.
-    latest: Mutex<(Arc<Path>, Instant)>,
+    /// The name of the last import to have a turn.
+    latest: Mutex<Arc<Path>>,
     /// The next unused stream, shared with the tailer.
     pub(super) ids: Arc<AtomicU64>,
 }
 
 impl Imports {
     pub fn new(known: Vec<Imported>, ids: Arc<AtomicU64>) -> Imports {
-        let latest = Mutex::new((Path::new("").into(), Instant::now()));
+        let latest = Mutex::new(Path::new("").into());
         Imports { known: Mutex::new(known), latest, ids }
     }
 
@@ -53,7 +53,7 @@ impl Imports {
                 return Ok(known);
             }
             connection.check()?;
-            let name = self.latest.lock().0.clone();
+            let name = self.latest.lock().clone();
             if told.replace(name.clone()).as_ref() != Some(&name) {
                 let message = format!("waiting for the import of {} to end", name.display());
                 connection.reply(&Reply::Notice { message })?;
@@ -62,18 +62,23 @@ impl Imports {
     }
 
     pub(super) fn note_activity(&self, name: &Arc<Path>) {
-        *self.latest.lock() = (name.clone(), Instant::now());
+        *self.latest.lock() = name.clone();
     }
 }
 
 /// The thread that keeps an import's last line from outliving `max_age` for want of a newline.
 pub(in crate::daemon) fn end_old_halves(daemon: &Daemon) {
+    // Only the last import to add anything can have one.
+    let (mut watched, mut since) = (None, Instant::now());
     loop {
         std::thread::sleep(TICK);
         let Some(max_age) = daemon.config.read().retention.max_age else { continue };
         let Some(mut known) = daemon.imports.known.try_lock() else { continue };
-        let idle = daemon.imports.latest.lock().1.elapsed();
-        if idle >= LONGEST_HALF.min(max_age / HALVES_PER_MAX_AGE) {
+        let half = known.iter().find(|imported| !imported.half.is_empty());
+        let half = half.map(|imported| (imported.label.stream, imported.length));
+        if half != watched {
+            (watched, since) = (half, Instant::now());
+        } else if since.elapsed() >= LONGEST_HALF.min(max_age / HALVES_PER_MAX_AGE) {
             // This fails only while ingestion is paused, and the next tick tries again.
             _ = end_halves(daemon, &mut known, None);
         }

@@ -186,10 +186,11 @@ impl Live {
         time: LineTime,
         read: Millis,
     ) {
-        let second = |time: Millis| time.0.div_euclid(1000);
         let (known, is_written) = match time {
             LineTime::Written(time) => (Some(time), true),
-            LineTime::Stamped(time) if position.written.map(second) != Some(second(time)) => {
+            LineTime::Stamped(time)
+                if position.written.map(Millis::second) != Some(time.second()) =>
+            {
                 (Some(time), false)
             }
             LineTime::Stamped(_) | LineTime::Unknown => (None, false),

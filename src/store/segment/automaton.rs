@@ -12,7 +12,7 @@ use super::bits::{BitReader, width};
 use super::code::Code;
 use super::column::Column;
 use super::huffman::LONGEST;
-use super::model::{MOST_CODES, MOST_TRANSITIONS};
+use super::model::MOST_TRANSITIONS;
 use crate::grammar::prefetch;
 use crate::store::wire::{Input, Malformed};
 
@@ -108,7 +108,7 @@ pub struct Automaton {
 }
 
 impl Automaton {
-    /// An automaton that yields only codes below `codes`. Its methods take the same `model`.
+    /// An automaton that yields only codes below `codes`, which a valid table bounds. Its methods take the same `model`.
     pub fn new(model: &Model, codes: u32) -> Result<Automaton, Malformed> {
         // Each codebook has a table to suit its longest word.
         let owing = 2 * Code::LONGEST_REPEAT as usize;
@@ -122,7 +122,7 @@ impl Automaton {
                 return Err(Malformed);
             }
         }
-        let &general = codebooks.first().filter(|_| codes <= MOST_CODES).ok_or(Malformed)?;
+        let &general = codebooks.first().ok_or(Malformed)?;
         let mut states = vec![general; codes as usize];
         for (context, &state) in model.contexts.iter().zip(&codebooks[1..]) {
             *states.get_mut(context as usize).ok_or(Malformed)? = state;

@@ -37,8 +37,8 @@ pub fn write(
         |block| block.lines.into(),
         |block| block.offset.0,
         |block| block.bytes.into(),
-        |block| (second(block.earliest) + EPOCH) as u64,
-        |block| (second(block.latest) - second(block.earliest)) as u64,
+        |block| (block.earliest.second() + EPOCH) as u64,
+        |block| (block.latest.second() - block.earliest.second()) as u64,
         |block| (u64::from(block.unterminated) * UNTERMINATED) | (u64::from(block.packed) * PACKED),
     ];
     for field in fields {
@@ -49,10 +49,6 @@ pub fn write(
         (0..).zip(blocks).filter(|(_, block)| block.packed).map(|(index, _)| index),
         output,
     );
-}
-
-fn second(time: Millis) -> i64 {
-    time.0.div_euclid(1000)
 }
 
 pub struct Directory<'a> {
@@ -111,11 +107,8 @@ impl<'a> Directory<'a> {
         Label::read(&mut self.name(label)?)
     }
 
-    /// The stream of each label.
-    pub fn streams(&self) -> Result<Vec<StreamId>, Malformed> {
-        (0..self.name_ends.len() as u32)
-            .map(|label| self.name(label)?.count().map(StreamId))
-            .collect()
+    pub fn labels(&self) -> Result<Vec<Label>, Malformed> {
+        (0..self.name_ends.len() as u32).map(|label| self.label(label)).collect()
     }
 
     /// The block that has this line of this stream.

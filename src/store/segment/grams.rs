@@ -3,7 +3,7 @@
 //! Each block has a Bloom filter of every five neighbouring bytes in the *stems* of such tokens:
 //! their letters and digits, with one byte beyond each end. An id has many such grams, so together
 //! they rule out nearly every other block.
-//! Blocks with about as many grams share a band, stored bit-sliced: one read tests the whole band.
+//! Filters of one size share a band, stored bit-sliced: one read tests the whole band.
 
 use std::ops::Range;
 
@@ -108,7 +108,7 @@ pub fn probes(needle: &[u8], stem: Range<usize>) -> Vec<Probe> {
 
 /// Gathers one block's probes, with few repeats.
 pub struct Collector {
-    pub probes: Vec<Probe>,
+    probes: Vec<Probe>,
     recent: Box<[Gram; 2048]>,
 }
 
@@ -133,26 +133,31 @@ impl Collector {
             }
         }
     }
+
+    /// The block's Bloom filter. It has one of four sizes to an octave, so that many are alike.
+    pub fn filter(&self) -> FixedBitSet {
+        if self.probes.is_empty() {
+            return FixedBitSet::new();
+        }
+        let ideal = self.probes.len() * BITS_PER_100 / 100 + SPARE_ROWS;
+        let step = 1 << (ideal.ilog2() - 2);
+        let rows = (ideal + step / 2) / step * step;
+        let mut filter = FixedBitSet::with_capacity(rows);
+        self.probes.iter().for_each(|probe| filter.insert(probe.row(rows)));
+        filter
+    }
 }
 
-/// The index and the bands, given each block's probes.
-pub fn write<'a>(blocks: impl Iterator<Item = &'a [Probe]>) -> (Vec<u8>, Vec<u8>) {
-    let mut blocks: Vec<_> = (0..).zip(blocks).filter(|(_, probes)| !probes.is_empty()).collect();
-    blocks.sort_by_key(|(_, probes)| probes.len());
-    let mut bits = BitWriter::default();
-    let (mut sizes, mut ends, mut rest) = (Vec::new(), Vec::new(), &blocks[..]);
-    while let Some((_, fewest)) = rest.first() {
-        // The band's rows suit its average block, so the others must not be far from that.
-        let most = fewest.len() + fewest.len() / 4 + SPARE_ROWS / 2;
-        let size = rest.partition_point(|(_, probes)| probes.len() <= most).min(BAND);
-        let band = rest.split_off(..size).expect("there are that many");
-        let probes: usize = band.iter().map(|(_, probes)| probes.len()).sum();
-        let mut rows = vec![Row::default(); probes * BITS_PER_100 / 100 / size + SPARE_ROWS];
-        for (bit, (_, probes)) in band.iter().enumerate() {
-            for probe in *probes {
-                let row = probe.row(rows.len());
-                rows[row][bit / WORD] |= 1 << (bit % WORD);
-            }
+/// The index and the bands, given each block's filter.
+pub fn write<'a>(blocks: impl Iterator<Item = &'a FixedBitSet>) -> (Vec<u8>, Vec<u8>) {
+    let mut blocks: Vec<_> = (0..).zip(blocks).filter(|(_, filter)| !filter.is_empty()).collect();
+    blocks.sort_by_key(|(_, filter)| filter.len());
+    let (mut bits, mut sizes, mut ends) = (BitWriter::default(), Vec::new(), Vec::new());
+    for band in blocks.chunk_by(|a, b| a.1.len() == b.1.len()).flat_map(|alike| alike.chunks(BAND))
+    {
+        let (size, mut rows) = (band.len(), vec![Row::default(); band[0].1.len()]);
+        for (bit, (_, filter)) in band.iter().enumerate() {
+            filter.ones().for_each(|row| rows[row][bit / WORD] |= 1 << (bit % WORD));
         }
         for row in rows {
             words(size).for_each(|(word, width)| bits.write(row[word], width));

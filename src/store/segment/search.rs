@@ -33,6 +33,9 @@ const BITS_PER_STEP: usize = 12;
 /// Steps that a step up costs, for finding the uses.
 const STEPS_PER_NODE: u64 = 3;
 
+/// What a climb that was asked for may spend. It bounds the memory, whatever the file says.
+const MOST_FORCED_STEPS: u64 = 1 << 21;
+
 /// More cores than this seldom rule out another block.
 const MOST_CORES: usize = 10;
 
@@ -138,7 +141,7 @@ impl<'a> Search<'a> {
             return Ok(None);
         }
         let mut budget = Budget::new(match self.plan {
-            Some(_) => u64::MAX,
+            Some(_) => MOST_FORCED_STEPS,
             None => {
                 let blocks = candidates.count_ones(..) as u64;
                 (blocks * STEPS_PER_BLOCK + blocks.min(LONE_BLOCKS) * STEPS_PER_LONE_BLOCK)

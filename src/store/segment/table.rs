@@ -6,7 +6,9 @@
 
 use std::ops::Range;
 
+use super::code::Code;
 use super::column::{self, Column, partition_point};
+use super::model::MOST_CODES;
 use crate::grammar::{Grammar, Side, Symbol, Use};
 use crate::store::LONGEST_PARSED_LINE;
 use crate::store::wire::{Input, Malformed};
@@ -54,6 +56,9 @@ impl<'a> Table<'a> {
     /// Checks what a checksum cannot: that each rule stands for a line's worth of text at most,
     /// with no cycle. Walks of a table that passed need no guards of their own.
     pub fn validate(&self) -> Result<(), Malformed> {
+        if Code::count(self.symbols()) > MOST_CODES {
+            return Err(Malformed);
+        }
         let mut shapes = vec![(0, 0); self.symbols() as usize];
         shapes[..Symbol::BYTES as usize].fill((1, 0));
         (Symbol::BYTES..self.symbols())

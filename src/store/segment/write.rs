@@ -5,11 +5,10 @@ use rayon::prelude::*;
 
 use super::bits::BitWriter;
 use super::code::{Code, for_each_letter};
-use super::grams::{self, Probe};
 use super::items::Flattened;
 use super::model::{Counts, Encoder};
 use super::prune::Pruned;
-use super::{directory, fields, file, lists, table};
+use super::{directory, fields, file, grams, lists, table};
 use crate::grammar::{Layout, Symbol};
 use crate::store::block::{self, Block};
 use crate::store::live::{Body, Content, Live, with_layout};
@@ -61,7 +60,7 @@ fn encode(
             directory::write(live.labels(), blocks, sizes, &mut names);
             table::write(&pruned.rules, &mut rules);
             encoder.save(&mut model);
-            grams::write(sealed.iter().map(|block| &block.probes[..]))
+            grams::write(sealed.iter().map(|block| &block.grams))
         },
     );
     let data = sealed.into_iter().map(|block| block.data).collect::<Vec<_>>().concat();
@@ -88,7 +87,7 @@ struct Sealed {
     data: Vec<u8>,
     /// Each symbol among its items, once.
     symbols: Vec<Symbol>,
-    probes: Vec<Probe>,
+    grams: FixedBitSet,
 }
 
 struct Worker<'a, L> {
@@ -131,6 +130,6 @@ impl<'a, L: Layout> Worker<'a, L> {
         self.seen.clear();
         let symbols = self.codes.iter().filter_map(|code| code.symbol());
         let symbols = symbols.filter(|symbol| !self.seen.put(symbol.index()));
-        Sealed { data, symbols: symbols.collect(), probes: self.flat.grams.probes.clone() }
+        Sealed { data, symbols: symbols.collect(), grams: self.flat.grams.filter() }
     }
 }
