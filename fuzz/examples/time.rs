@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use oesp::internals::time::{Clock, Millis, parse_argument, zone_by_name};
+use oesp::internals::time::{Clock, Millis, parse_argument, stored_zone};
 
 const LINES: [&str; 16] = [
     "2026-01-05T10:00:00.123456+01:00 up",
@@ -36,7 +36,7 @@ libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("time", seeds()), |input: &[u8
     let [choice, text @ ..] = input else { return };
     let zone = ZONES[usize::from(choice & 3)];
     let reference = Millis(REFERENCES[usize::from(choice >> 2 & 3)]);
-    let now = jiff::ZonedDateTime::new(reference.into(), zone_by_name(zone).unwrap());
+    let now = jiff::ZonedDateTime::new(reference.into(), stored_zone(zone).unwrap());
     let mut clock = Clock::new(zone);
     for line in text.split(|&byte| byte == b'\n') {
         assert_eq!(clock.read(line, reference), Clock::new(zone).read(line, reference));

@@ -7,6 +7,7 @@
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::bits::{BitReader, width};
 use super::code::Code;
@@ -103,8 +104,9 @@ pub struct Automaton {
     states: Vec<State>,
     /// By codebook, its state; ascending. The general one is the first.
     codebooks: Vec<State>,
-    /// Zero while their codebook is packed, which no escape is, since that has a word.
-    transitions: Vec<u64>,
+    /// Zero while their codebook is packed, which no escape is, since that has a word. Each
+    /// is only ever given one value, so threads may unpack the same codebook at once.
+    transitions: Vec<AtomicU64>,
 }
 
 impl Automaton {
@@ -127,10 +129,10 @@ impl Automaton {
         for (context, &state) in model.contexts.iter().zip(&codebooks[1..]) {
             *states.get_mut(context as usize).ok_or(Malformed)? = state;
         }
-        let mut automaton = Automaton { states, codebooks, transitions: vec![0; owing + size] };
+        let transitions = (0..owing + size).map(|_| AtomicU64::new(0)).collect();
+        let automaton = Automaton { states, codebooks, transitions };
         for count in 1..=Code::LONGEST_REPEAT {
-            let Transition(transition) = automaton.of(Code(count));
-            automaton.transitions[State::owing(count).transitions()].fill(transition);
+            automaton.fill(State::owing(count).transitions(), automaton.of(Code(count)));
         }
         Ok(automaton)
     }
@@ -166,14 +168,15 @@ impl Automaton {
     /// The transition for the bits at the high end of `next`.
     #[inline(always)]
     pub fn transition(&self, State(state): State, next: u64) -> Transition {
-        Transition(self.transitions[state as usize / 64 + (next >> (state % 64)) as usize])
+        let index = state as usize / 64 + (next >> (state % 64)) as usize;
+        Transition(self.transitions[index].load(Relaxed))
     }
 
     /// Goes on from a `transition` of `state` that yields nothing, to one that does.
     #[cold]
     #[inline(never)]
     pub fn detour(
-        &mut self,
+        &self,
         model: &Model,
         (mut state, mut transition): (State, Transition),
         bits: &mut BitReader,
@@ -193,22 +196,26 @@ impl Automaton {
     }
 
     #[cold]
-    fn unpack(&mut self, model: &Model, state: State) {
+    fn unpack(&self, model: &Model, state: State) {
         let mut vacant = state.transitions();
         let size = vacant.len();
         for entry in model.ends.range(self.codebooks.partition_point(|&other| other < state)) {
             let length = model.lengths.get(entry).clamp(1, size.ilog2().into());
+            let words = vacant.start..vacant.start + (size >> length);
+            if words.end > vacant.end {
+                break;
+            }
             let transition = match Code(model.values.get(entry) as u32) {
                 Code::ESCAPE => 0,
                 letter => self.of(letter).0,
             };
-            let Some(words) = self.transitions[vacant.clone()].get_mut(..size >> length) else {
-                break;
-            };
-            words.fill(transition | length);
-            vacant.start += words.len();
+            vacant.start = words.end;
+            self.fill(words, Transition(transition | length));
         }
-        let Transition(invalid) = self.invalid();
-        self.transitions[vacant].fill(invalid);
+        self.fill(vacant, self.invalid());
+    }
+
+    fn fill(&self, places: Range<usize>, Transition(transition): Transition) {
+        self.transitions[places].iter().for_each(|place| place.store(transition, Relaxed));
     }
 }

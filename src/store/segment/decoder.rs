@@ -31,7 +31,8 @@ impl<'a> Decoded<'a> {
     pub fn decode(
         &mut self,
         blocks: impl Iterator<Item = (usize, &'a [u8])>,
-        (automaton, model): (&mut Automaton, &Model),
+        automaton: &Automaton,
+        model: &Model,
     ) {
         let mut end = 0;
         self.blocks.clear();
@@ -53,17 +54,17 @@ impl<'a> Decoded<'a> {
         let mut lanes: Vec<Lane> = lanes.collect();
         while !lanes.is_empty() {
             if let Some(all) = lanes.first_chunk_mut() {
-                run::<LANES, STRIDE>(all, (automaton, model));
+                run::<LANES, STRIDE>(all, automaton, model);
             } else if let Some(two) = lanes.first_chunk_mut() {
-                run::<2, STRIDE>(two, (automaton, model));
+                run::<2, STRIDE>(two, automaton, model);
             } else {
-                run::<1, STRIDE>(array::from_mut(&mut lanes[0]), (automaton, model));
+                run::<1, STRIDE>(array::from_mut(&mut lanes[0]), automaton, model);
             }
             lanes.retain_mut(|lane| {
                 if lane.vacant.len() >= STRIDE {
                     return true;
                 }
-                run::<1, 1>(array::from_mut(lane), (automaton, model));
+                run::<1, 1>(array::from_mut(lane), automaton, model);
                 let Some(block) = waiting.next() else { return false };
                 (lane.bits, lane.vacant) = block;
                 (lane.state, lane.previous) = (start.state(), start.item());
@@ -95,7 +96,8 @@ struct Lane<'a, 'b> {
 #[expect(clippy::needless_range_loop, reason = "the indexes are into every lane")]
 fn run<const N: usize, const STEPS: usize>(
     lanes: &mut [Lane; N],
-    (automaton, model): (&mut Automaton, &Model),
+    automaton: &Automaton,
+    model: &Model,
 ) {
     let strides = lanes.iter().map(|lane| lane.vacant.len() / STEPS).min().unwrap_or(0);
     let codes = lanes.each_mut().map(|lane| {
@@ -163,7 +165,7 @@ mod tests {
         let encoder = Encoder::new(counts, 20, Code::count(SYMBOLS));
         encoder.save(&mut model);
         let model = Model::parse(Input::new(&model)).unwrap();
-        let mut automaton = Automaton::new(&model, Code::count(SYMBOLS)).unwrap();
+        let automaton = Automaton::new(&model, Code::count(SYMBOLS)).unwrap();
         let encode = |block: &Vec<Code>| {
             let mut bits = BitWriter::default();
             for_each_letter(block, |context, letter| encoder.write(context, letter, &mut bits));
@@ -177,7 +179,8 @@ mod tests {
             for (blocks, coded) in blocks.chunks(company).zip(coded.chunks(company)) {
                 decoded.decode(
                     coded.iter().map(|(items, bits)| (*items, &bits[..])),
-                    (&mut automaton, &model),
+                    &automaton,
+                    &model,
                 );
                 for (place, block) in blocks.iter().enumerate() {
                     let (codes, mut rest) = decoded.block(place);

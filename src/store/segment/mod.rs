@@ -26,7 +26,9 @@ mod search;
 mod table;
 mod write;
 
-use std::sync::OnceLock;
+use std::sync::{OnceLock, Weak};
+
+use parking_lot::Mutex;
 
 pub use file::Summary;
 pub use read::BlockReader;
@@ -35,6 +37,7 @@ pub use write::seal;
 #[cfg(any(test, feature = "internals"))]
 pub use {file::assemble, write::sections};
 
+use self::automaton::Automaton;
 use self::directory::Directory;
 use self::file::{File, SectionId};
 use self::table::Table;
@@ -49,6 +52,8 @@ const READ_BACK: usize = 24;
 pub struct Segment {
     file: File,
     key: recent::Key,
+    /// Shared by its readers, and gone with the last that [`recent`] keeps.
+    automaton: Mutex<Weak<Automaton>>,
     /// The outcome of [`Table::validate`].
     valid: OnceLock<Result<(), Malformed>>,
 }
@@ -58,6 +63,7 @@ impl Segment {
         Ok(Segment {
             file: File::open(bytes, span)?,
             key: recent::Key::unique(),
+            automaton: Mutex::default(),
             valid: OnceLock::new(),
         })
     }

@@ -1,5 +1,7 @@
 //! Reading the blocks of a segment.
 
+use std::sync::Arc;
+
 use super::Segment;
 use super::automaton::{Automaton, Model};
 use super::code::Code;
@@ -50,7 +52,13 @@ impl<'a> BlockReader<'a> {
         let (table, model) =
             (segment.table()?, Model::parse(segment.file.input(SectionId::Model)?)?);
         let afresh = || {
-            let automaton = Automaton::new(&model, Code::count(table.symbols()))?;
+            let mut shared = segment.automaton.lock();
+            let automaton = match shared.upgrade() {
+                Some(automaton) => automaton,
+                None => Arc::new(Automaton::new(&model, Code::count(table.symbols()))?),
+            };
+            *shared = Arc::downgrade(&automaton);
+            drop(shared);
             Ok(Box::new(Unpacked {
                 automaton,
                 expander: Expander::new(table.symbols().min(MOST_CACHED) as usize),
@@ -97,12 +105,12 @@ impl<'a> BlockReader<'a> {
         let parsed = blocks.iter().filter(|block| !block.packed);
         let coded = parsed.filter_map(|block| Some((block.index, self.coded(block).ok()?)));
         let (ahead, coded): (_, Vec<_>) = coded.unzip();
-        if let Some(unpacked) = &mut self.unpacked {
+        if let Some(unpacked) = &self.unpacked {
             if coded.len() > FEW_BLOCKS && !std::mem::replace(&mut self.warm, true) {
                 unpacked.automaton.prefetch();
             }
             self.ahead = ahead;
-            self.decoded.decode(coded.into_iter(), (&mut unpacked.automaton, &self.model));
+            self.decoded.decode(coded.into_iter(), &unpacked.automaton, &self.model);
         }
     }
 

@@ -2,6 +2,7 @@
 //! newest few segments, and for a few blocks the unpacking is most of the work.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
@@ -24,7 +25,7 @@ impl Key {
 }
 
 pub struct Unpacked {
-    pub automaton: Automaton,
+    pub automaton: Arc<Automaton>,
     pub expander: Expander,
 }
 
