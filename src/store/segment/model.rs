@@ -1,8 +1,8 @@
-//! A segment's entropy model: a Huffman code for each context that earns one.
+//! A segment's entropy model: a Huffman codebook for each context that earns one.
 //!
-//! A context's code lists only its frequent successors. An escape leads to one general code, and
-//! that code's escape to plain bits, so every code can be written though the model was trained on
-//! a sample.
+//! A context's codebook lists only its frequent successors. An escape leads to one general
+//! codebook, and that one's escape to plain bits, so every code can be written though the model was
+//! trained on a sample.
 
 use std::cmp::Reverse;
 
@@ -12,7 +12,7 @@ use super::bits::{BitWriter, width};
 use super::code::Code;
 use super::{column, huffman};
 
-/// Roughly what a code's entry and a context's take in the file, in bits.
+/// Roughly what a codebook's entry and its context take in the file, in bits.
 const ENTRY_COST: f64 = 20.0;
 const CONTEXT_COST: f64 = 60.0;
 
@@ -77,6 +77,27 @@ fn keep_most_frequent(entries: &mut Vec<(Code, u64)>) {
     }
 }
 
+/// A context that would gain by a codebook of its own.
+struct Candidate {
+    context: Code,
+    /// In bits.
+    gain: f64,
+    /// The codes that earn an entry, with their counts; and the count of all others.
+    entries: Vec<(Code, u64)>,
+    escapes: u64,
+}
+
+impl Candidate {
+    /// The most that its codebook takes in a decoder's table.
+    fn transitions(&self) -> usize {
+        1 << self.entries.len().min(longest_word(self.entries.len() + 1).into())
+    }
+}
+
+fn total(entries: &[(Code, u64)]) -> u64 {
+    entries.iter().map(|&(_, count)| count).sum()
+}
+
 pub struct Encoder {
     /// In order.
     contexts: Vec<(Code, Codebook)>,
@@ -114,30 +135,28 @@ impl Encoder {
             keep_most_frequent(&mut entries);
             gain -= (seen * scale as u64) as f64;
             if gain > 0.0 {
-                candidates.push((gain, group[0].0.0, seen, entries));
+                let (context, escapes) = (group[0].0.0, seen - total(&entries));
+                candidates.push(Candidate { context, gain, entries, escapes });
             }
         }
-        candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
+        candidates.sort_by(|a, b| b.gain.total_cmp(&a.gain));
         let mut room = MOST_TRANSITIONS - (1 << huffman::LONGEST);
         candidates.retain(|candidate| {
-            let size =
-                1 << longest_word(candidate.3.len() + 1).min(candidate.3.len().min(64) as u8);
-            room.checked_sub(size).map(|rest| room = rest).is_some()
+            room.checked_sub(candidate.transitions()).map(|rest| room = rest).is_some()
         });
-        candidates.sort_by_key(|candidate| candidate.1);
+        candidates.sort_by_key(|candidate| candidate.context);
 
         let mut contexts = Vec::new();
-        for (_, context, seen, mut entries) in candidates {
+        for Candidate { context, mut entries, escapes, .. } in candidates {
             entries.iter().for_each(|&(code, count)| totals[code.0 as usize] -= count);
-            entries
-                .push((Code::ESCAPE, 1 + seen - entries.iter().map(|entry| entry.1).sum::<u64>()));
+            entries.push((Code::ESCAPE, 1 + escapes));
             contexts.push((context, Codebook::new(entries)));
         }
-        let unlisted: u64 = totals.iter().sum();
+        let remaining: u64 = totals.iter().sum();
         let mut listed: Vec<_> = (0..codes).map(Code).zip(totals).collect();
         listed.retain(|&(_, count)| count > 1 && count * scale as u64 >= 4);
         keep_most_frequent(&mut listed);
-        listed.push((Code::ESCAPE, 1 + unlisted - listed.iter().map(|entry| entry.1).sum::<u64>()));
+        listed.push((Code::ESCAPE, 1 + remaining - total(&listed)));
         Encoder::from_codebooks(contexts, Codebook::new(listed), codes)
     }
 
