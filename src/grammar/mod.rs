@@ -36,7 +36,7 @@ pub use reduction::Reduction;
 pub use scan::{Effect, Scanner, States};
 pub use stream::{Embedding, Joined, Malformed, Replay, Step, Stream, post_order};
 pub use succinct::Succinct;
-pub use tokens::{is_token_byte, starts_token};
+pub use tokens::{is_token_byte, spread, starts_token};
 
 /// A byte (below 256) or a rule (from 256 up). A rule's number means something only to the
 /// grammar that gave it.

@@ -73,7 +73,7 @@ pub fn for_each_phrase<'a>(line: &'a [u8], mut phrase: impl FnMut(&'a [u8])) {
 /// The lowest bit of `stops` above each bit of `sources`, found by letting a carry ripple up to it.
 /// `carry` is a source below the mask, and the second result says that one has no stop in it.
 #[inline]
-fn spread(stops: u64, sources: u64, carry: bool) -> (u64, bool) {
+pub fn spread(stops: u64, sources: u64, carry: bool) -> (u64, bool) {
     let moved = sources << 1 | u64::from(carry);
     let (sum, overflow) = (!stops).overflowing_add(moved & !stops);
     ((sum | moved) & stops, overflow | (sources >> (CHUNK - 1) != 0))

@@ -37,7 +37,7 @@ impl Buckets {
     }
 
     pub fn add(&mut self, time: Millis) {
-        *self.counts.entry(self.start(time.0.div_euclid(1000))).or_default() += 1;
+        *self.counts.entry(self.start(time.second())).or_default() += 1;
         while self
             .range()
             .is_some_and(|(first, last)| last - first > (MOST_BUCKETS - 1) * self.width)

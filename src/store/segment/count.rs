@@ -11,7 +11,7 @@ use super::code::Code;
 use super::fields::Numbers;
 use super::numbers;
 use super::table::Table;
-use crate::grammar::{Effect, Grammar, Needle, Scanner, States};
+use crate::grammar::{Effect, Grammar, Needle, Scanner, States, spread};
 use crate::store::wire::Malformed;
 
 /// Items whose flags are taken at once: one for each bit of a mask.
@@ -133,11 +133,11 @@ impl<'a> Counter<'a> {
                 (open, next) = (open & (open - 1), item + 1);
             }
 
-            // A match starts a carry, which ripples up to the end of its line.
+            // Each match is carried to the end of its line.
             let ends = mask(&flags, ENDS_LINE);
             let carried;
-            (carried, line_matches) = (!ends).carrying_add(matches & !ends, line_matches);
-            lines += u64::from(((carried | matches) & ends).count_ones());
+            (carried, line_matches) = spread(ends, matches & !ends, line_matches);
+            lines += u64::from((carried | matches & ends).count_ones());
         }
         Some(lines)
     }

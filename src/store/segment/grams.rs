@@ -124,8 +124,8 @@ impl Collector {
         self.recent.fill(Gram(0));
     }
 
-    pub fn add(&mut self, token: &[u8]) {
-        let stem = token.iter().take_while(|&&byte| is_token_byte(byte)).count();
+    /// Adds a token whose first `stem` bytes are its stem.
+    pub fn add(&mut self, token: &[u8], stem: usize) {
         for gram in grams(token, stem, true) {
             let slot = (gram.hash() >> 32) as usize % self.recent.len();
             if std::mem::replace(&mut self.recent[slot], gram) != gram {

@@ -121,7 +121,8 @@ impl<'a, L: Layout> Pruned<'a, L> {
     fn spell(&self, symbol: Symbol, items: &mut Flattened, token: &mut Vec<u8>) {
         token.clear();
         expand(self.grammar, symbol, token);
-        items.grams.add(token);
+        let stem = token.iter().take_while(|&&byte| is_token_byte(byte)).count();
+        items.grams.add(token, stem);
         let mut done = 0;
         for run in numbers::runs(token).filter(|run| run.len() >= SHORTEST) {
             self.push_part(symbol, token, done..run.start, items);
@@ -131,9 +132,8 @@ impl<'a, L: Layout> Pruned<'a, L> {
         if done == 0 {
             return self.push_part(symbol, token, 0..token.len(), items);
         }
-        let letters = done + token[done..].iter().take_while(|&&byte| is_token_byte(byte)).count();
-        self.push_part(symbol, token, done..letters, items);
-        token[letters..].iter().for_each(|&byte| items.push_symbol(Symbol::byte(byte)));
+        self.push_part(symbol, token, done..stem, items);
+        token[stem..].iter().for_each(|&byte| items.push_symbol(Symbol::byte(byte)));
     }
 
     /// Appends the highest kept nodes of `symbol` that lie within `part` of its `text`.

@@ -54,7 +54,8 @@ impl<'a> Table<'a> {
     }
 
     /// Checks what a checksum cannot: that each rule stands for a line's worth of text at most,
-    /// with no cycle. Walks of a table that passed need no guards of their own.
+    /// with no cycle. Walks down a table that passed need no guards of their own. The columns of uses
+    /// are not checked, so a walk up needs a budget.
     pub fn validate(&self) -> Result<(), Malformed> {
         if Code::count(self.symbols()) > MOST_CODES {
             return Err(Malformed);
