@@ -58,7 +58,8 @@ fn surviving(daemon: &Daemon) -> HashSet<String> {
     lines
 }
 
-/// `lossless` is false where logrotate itself can destroy lines.
+/// The daemon runs, is paused, is down for three rotations, and runs again. `lossless` is false
+/// where logrotate itself can destroy lines.
 fn rotate_with(directives: &str, lossless: bool) {
     for glob in ["app.log", "app.log*"] {
         let mut daemon = Daemon::new("");
@@ -84,7 +85,7 @@ fn rotate_with(directives: &str, lossless: bool) {
                     });
                     match round {
                         2 => daemon.signal(Signal::STOP),
-                        4 => daemon.kill(),
+                        3 => daemon.kill(),
                         6 => daemon.start(),
                         _ => {}
                     }
@@ -156,4 +157,29 @@ fn delaycompress() {
 #[ignore = "needs logrotate"]
 fn dateext() {
     rotate_with("create\ncompress\ndelaycompress\ndateext\ndateformat -%Y%m%d-%s", true);
+}
+
+#[test]
+#[ignore = "needs logrotate"]
+fn renamecopy() {
+    // The writer lingers on a file that has been copied and removed.
+    rotate_with("create\nrenamecopy", false);
+}
+
+#[test]
+#[ignore = "needs logrotate"]
+fn addextension() {
+    rotate_with("create\naddextension .txt", true);
+}
+
+#[test]
+#[ignore = "needs logrotate"]
+fn a_date_with_the_day_first() {
+    rotate_with("create\ndateext\ndateformat _%d-%m-%Y_%H%M%S", true);
+}
+
+#[test]
+#[ignore = "needs logrotate"]
+fn a_date_with_no_separator_and_with_words() {
+    rotate_with("create\ncompress\ndelaycompress\ndateext\ndateformat week%Vat%s", true);
 }

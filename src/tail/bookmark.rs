@@ -7,7 +7,7 @@ use super::access::Planter;
 use super::decode::{Decoder, Decoding};
 use super::event::{FileId, Saved};
 use super::fingerprint::Fingerprint;
-use super::stat::{Inode, Stamp, Time};
+use super::stat::{Inode, Revision, Time};
 use super::wire::{Reader, Writer};
 
 const VERSION: u64 = 1;
@@ -21,10 +21,17 @@ pub enum Kind {
     Read,
     /// It has no content to be known by. It gets a new id with its first byte.
     Empty,
-    /// It was rotated away before its log was followed, and no glob matches it.
+    /// No glob matches it, and it is another program's or older than the first start.
     Skipped,
     /// It repeats that generation, and may stand in for it later.
     CopyOf(FileId),
+}
+
+impl Kind {
+    /// Whether it is one of the log's own generations, as opposed to a file that is only noted.
+    pub fn is_stored(self) -> bool {
+        matches!(self, Self::Read | Self::Empty)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,9 +43,9 @@ pub struct Bookmark {
     pub path: Arc<Path>,
     pub planter: Planter,
     pub inode: Inode,
-    pub stamp: Stamp,
-    pub print: Fingerprint,
-    /// How much of the content the decoder has been given. At most `print.len()`.
+    pub revision: Revision,
+    pub fingerprint: Fingerprint,
+    /// How much of the content the decoder has been given. At most `fingerprint.len()`.
     pub offset: u64,
     /// The most content that it was ever seen to have, to tell when some is destroyed unread.
     pub extent: u64,
@@ -46,11 +53,11 @@ pub struct Bookmark {
     /// When it was given up for lost.
     pub gone: Option<Time>,
     /// The generation whose container fragments it took over.
-    pub heir_of: Option<FileId>,
+    pub fragments_from: Option<FileId>,
     /// `path` is the name of an older generation.
     pub rotated: bool,
     pub packed: bool,
-    /// The file was read to its end as of `stamp`.
+    /// The file was read to its end as of `revision`.
     pub at_end: bool,
     /// The file is a copy that ends before `offset`.
     pub short: bool,
@@ -62,6 +69,16 @@ impl Bookmark {
     /// The offset at which all that has been seen of the file is read. An archive's is unknown.
     pub fn goal(&self) -> u64 {
         if self.packed { u64::MAX } else { self.extent }
+    }
+
+    /// A time before which none of the lines that are still to be found was written.
+    pub fn known_since(&self) -> Time {
+        self.discovered.min(self.revision.modified)
+    }
+
+    /// Whether its file has the log's own name.
+    pub fn is_live(&self) -> bool {
+        self.path == self.family
     }
 
     pub fn encode(&self, name: &Path, decoder: &Decoder) -> Vec<u8> {
@@ -84,8 +101,8 @@ impl Bookmark {
             Planter::Anybody => 1,
             Planter::User(uid) => u64::from(uid) + 2,
         });
-        let (Inode { device, number, created }, Stamp { size, modified }) =
-            (self.inode, self.stamp);
+        let (Inode { device, number, created }, Revision { size, modified }) =
+            (self.inode, self.revision);
         for field in [
             device,
             number,
@@ -99,8 +116,8 @@ impl Bookmark {
             out.number(field);
         }
         out.optional(self.gone.map(|time| time.0));
-        out.optional(self.heir_of.map(|id| id.0));
-        self.print.write(&mut out);
+        out.optional(self.fragments_from.map(|id| id.0));
+        self.fingerprint.write(&mut out);
         decoder.write(&mut out);
         out.0
     }
@@ -132,13 +149,13 @@ impl Bookmark {
                 number: input.number()?,
                 created: Time(input.number()?),
             },
-            stamp: Stamp { size: input.number()?, modified: Time(input.number()?) },
+            revision: Revision { size: input.number()?, modified: Time(input.number()?) },
             offset: input.number()?,
             extent: input.number()?,
             discovered: Time(input.number()?),
             gone: input.optional()?.map(Time),
-            heir_of: input.optional()?.map(FileId),
-            print: Fingerprint::read(input)?,
+            fragments_from: input.optional()?.map(FileId),
+            fingerprint: Fingerprint::read(input)?,
             rotated,
             packed,
             at_end,
@@ -146,7 +163,7 @@ impl Bookmark {
             overwritten,
         };
         let decoder = Decoder::read(input, &saved.half, decoding)?;
-        let unread = bookmark.print.len().checked_sub(bookmark.offset)?;
+        let unread = bookmark.fingerprint.len().checked_sub(bookmark.offset)?;
         (input.0.is_empty() && unread <= PROBE as u64).then_some((bookmark, decoder))
     }
 }

@@ -1,5 +1,6 @@
 //! Recognises a run of bytes again, in whatever file, from a hundred bytes of hashes.
 
+use std::cmp::Ordering;
 use std::io;
 use std::ops::Range;
 
@@ -51,6 +52,12 @@ fn hash_of(content: &mut Content, end: u64) -> io::Result<Option<u64>> {
 }
 
 impl Fingerprint {
+    pub fn of(bytes: &[u8]) -> Self {
+        let mut fingerprint = Self::default();
+        fingerprint.extend(0, bytes);
+        fingerprint
+    }
+
     pub fn len(&self) -> u64 {
         self.len
     }
@@ -107,9 +114,9 @@ impl Fingerprint {
                 hash_of(content, end)?
             };
             match hash {
-                None => return Ok(Relation::FallsShort),
-                Some(hash) if hash & mask != expected => return Ok(Relation::Differs),
-                Some(_) => {}
+                Some(hash) if hash & mask == expected => {}
+                Some(_) if content.is_written(end - 1)? => return Ok(Relation::Differs),
+                _ => return Ok(Relation::FallsShort),
             }
         }
         Ok(Relation::Continues)
@@ -131,12 +138,13 @@ impl Fingerprint {
 
 /// How the length of `file` compares with that of `other`, if one begins with all of the other.
 /// A long archive is not unpacked to its end, and counts as equal.
-pub fn overlap(file: &mut Content, other: &mut Content) -> io::Result<Option<std::cmp::Ordering>> {
+pub fn overlap(file: &mut Content, other: &mut Content) -> io::Result<Option<Ordering>> {
     let (mut ours, mut theirs) = ([0; WINDOW], [0; WINDOW]);
     let mut at = 0;
     loop {
         // `other` is read second: it may be growing, with `file` a copy that runs after it.
-        let (our_len, their_len) = (file.read_at(at, &mut ours)?, other.read_at(at, &mut theirs)?);
+        let our_len = file.read_written(at, &mut ours)?;
+        let their_len = other.read_written(at, &mut theirs)?;
         let common = our_len.min(their_len);
         if ours[..common] != theirs[..common] {
             return Ok(None);
@@ -146,12 +154,10 @@ pub fn overlap(file: &mut Content, other: &mut Content) -> io::Result<Option<std
         }
         at += WINDOW as u64;
         if at == COMPARED {
-            let (Some(our_origin), Some(their_origin)) = (file.origin(), other.origin()) else {
-                return Ok(Some(std::cmp::Ordering::Equal));
+            let (Some(ours), Some(theirs)) = (file.length()?, other.length()?) else {
+                return Ok(Some(Ordering::Equal));
             };
-            let our_len = file.stat()?.stamp.size.saturating_sub(our_origin);
-            let their_len = other.stat()?.stamp.size.saturating_sub(their_origin);
-            at = at.max(window(our_len.min(their_len)).start);
+            at = at.max(window(ours.written.min(theirs.written)).start);
         }
     }
 }

@@ -13,10 +13,11 @@
 //! | module | its job |
 //! |---|---|
 //! | `source`, `pattern` | what the user asked for |
-//! | `survey`, `rotation` | which files exist, and what their names say |
+//! | `survey`, `names` | which files exist, and what their names say |
 //! | `access` | opening a path without being misled by a planted link |
-//! | `content`, `unpack` | a file's bytes, unpacked and without a leading hole |
+//! | `content`, `unpack` | a file's bytes, unpacked and without the NULs at either end |
 //! | `fingerprint`, `bookmark` | recognising a generation again, also after a restart |
+//! | `identity` | what a file is, decided from plain facts |
 //! | `tracker` | the core, with no threads and no timers: matches files to generations and reads them |
 //! | `decode` | from bytes to lines |
 //! | `tailer`, `watch`, `status`, `warnings` | the thread, its wake-ups and its report |
@@ -31,8 +32,9 @@ mod event;
 mod fingerprint;
 #[cfg(feature = "internals")]
 pub mod fuzz;
+mod identity;
+mod names;
 mod pattern;
-mod rotation;
 mod source;
 mod stat;
 mod status;

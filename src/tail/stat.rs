@@ -9,6 +9,9 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 pub struct Time(pub u64);
 
 impl Time {
+    /// Kernels date files by a coarse clock, which can be this far behind the fine one.
+    pub const GRAIN: Duration = Duration::from_millis(20);
+
     pub fn now() -> Self {
         SystemTime::now().into()
     }
@@ -16,6 +19,12 @@ impl Time {
     /// The distance in either direction, so that a clock set back cannot prolong a wait.
     pub fn since(self, other: Self) -> Duration {
         Duration::from_nanos(self.0.abs_diff(other.0))
+    }
+
+    /// Whether this is before `other` by more than the coarse clock explains. An unknown time, which
+    /// is zero, is before nothing.
+    pub fn is_well_before(self, other: Self) -> bool {
+        self.0 != 0 && self < other && self.since(other) > Self::GRAIN
     }
 }
 
@@ -43,15 +52,22 @@ pub struct Inode {
 
 /// Changes when a file is written, and not when it is renamed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Stamp {
+pub struct Revision {
     pub size: u64,
     pub modified: Time,
 }
 
-#[derive(Clone, Copy, Debug)]
+impl Revision {
+    /// Whether the next write is sure to change it. One in the same tick of the clock might not.
+    pub fn shows_next_write(self) -> bool {
+        Time::now().since(self.modified) > Time::GRAIN
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Stat {
     pub inode: Inode,
-    pub stamp: Stamp,
+    pub revision: Revision,
     pub deleted: bool,
 }
 
@@ -63,7 +79,7 @@ impl From<&Metadata> for Stat {
                 number: metadata.ino(),
                 created: metadata.created().map(Time::from).unwrap_or_default(),
             },
-            stamp: Stamp {
+            revision: Revision {
                 size: metadata.len(),
                 modified: metadata.modified().map(Time::from).unwrap_or_default(),
             },

@@ -111,7 +111,7 @@ impl Board {
                 .and_then(|_| file.path.symlink_metadata().ok())
                 .map(|metadata| Stat::from(&metadata));
             if let Some(stat) = stat.filter(|stat| Some(stat.inode) == growing) {
-                file.lag = stat.stamp.size.saturating_sub(file.offset);
+                file.lag = stat.revision.size.saturating_sub(file.offset);
             }
             file
         };

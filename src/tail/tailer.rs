@@ -22,7 +22,7 @@ const MAX_DESCRIPTORS: u64 = 1024;
 /// For walking a path, comparing two files, listing a directory, and inotify.
 const TRANSIENT_DESCRIPTORS: u64 = 24;
 
-/// The pause after a scan, as a multiple of its cost and within bounds.
+/// The pause after a scan or a poll, as a multiple of its cost and within bounds.
 struct Pause {
     factor: u32,
     min: Duration,
@@ -38,6 +38,9 @@ const WHILE_WAITING: Pause =
 /// Where inotify cannot report a write, lines arrive by scans alone.
 const UNWATCHED: Pause =
     Pause { factor: 50, min: Duration::from_secs(1), max: Duration::from_secs(30) };
+/// Between looks at the files that a writer fills through a memory map, which inotify never reports.
+const WHILE_MAPPED: Pause =
+    Pause { factor: 50, min: Duration::from_millis(200), max: Duration::from_secs(30) };
 /// An idle tailer takes a twentieth of a percent of a core.
 const IDLE: Pause =
     Pause { factor: 2000, min: Duration::from_secs(1), max: Duration::from_secs(300) };
@@ -142,7 +145,7 @@ impl Tailer {
         let mut watches = Watches::new(Arc::clone(&shared.board), handler);
         let sink = |event| if shared.is_stopped() { ControlFlow::Break(()) } else { sink(event) };
         let mut tracker = Tracker::new(setup, Time::now(), sink);
-        let mut pace = Pace { last: Instant::now(), costs: [Duration::ZERO; 3] };
+        let (mut scans, mut polls) = (Pace::new(), Pace::new());
         let mut deadline = Instant::now();
         while !tracker.is_closed() && !shared.is_stopped() {
             let Inbox { changes, syncs, sources } = shared.collect(deadline);
@@ -155,8 +158,11 @@ impl Tailer {
             if watches.concern(&changes) {
                 tracker.request_scan();
             }
-            if requested || Instant::now() >= pace.next_scan(tracker.urgency(), &watches) {
-                let directories = pace.measure(|| tracker.scan(Time::now()));
+            if tracker.needs_polling() && Instant::now() >= polls.next(WHILE_MAPPED) {
+                polls.measure(|| tracker.poll());
+            }
+            if requested || Instant::now() >= scans.next(scan_pause(tracker.urgency(), &watches)) {
+                let directories = scans.measure(|| tracker.scan(Time::now()));
                 if watches.update(directories) {
                     tracker.request_scan();
                 }
@@ -164,13 +170,23 @@ impl Tailer {
             deadline = if tracker.read() {
                 Instant::now()
             } else {
-                pace.next_scan(tracker.urgency(), &watches)
+                let scan = scans.next(scan_pause(tracker.urgency(), &watches));
+                if tracker.needs_polling() { scan.min(polls.next(WHILE_MAPPED)) } else { scan }
             };
         }
     }
 }
 
-/// Spaces scans by what they cost.
+fn scan_pause(urgency: Urgency, watches: &Watches) -> Pause {
+    match urgency {
+        Urgency::Now => ON_CHANGE,
+        Urgency::Soon => WHILE_WAITING,
+        Urgency::Periodic if watches.are_incomplete() => UNWATCHED,
+        Urgency::Periodic => IDLE,
+    }
+}
+
+/// Spaces scans, or polls, by what they cost.
 struct Pace {
     last: Instant,
     /// The processor time of the last few. The least of them leaves out one-time work.
@@ -178,23 +194,21 @@ struct Pace {
 }
 
 impl Pace {
-    fn measure<T>(&mut self, scan: impl FnOnce() -> T) -> T {
+    fn new() -> Self {
+        Self { last: Instant::now(), costs: [Duration::ZERO; 3] }
+    }
+
+    fn measure<T>(&mut self, work: impl FnOnce() -> T) -> T {
         let used = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default();
         let before = used();
-        let result = scan();
+        let result = work();
         self.costs.rotate_left(1);
         self.costs[0] = used().saturating_sub(before);
         self.last = Instant::now();
         result
     }
 
-    fn next_scan(&self, urgency: Urgency, watches: &Watches) -> Instant {
-        let pause = match urgency {
-            Urgency::Now => ON_CHANGE,
-            Urgency::Soon => WHILE_WAITING,
-            Urgency::Periodic if watches.are_incomplete() => UNWATCHED,
-            Urgency::Periodic => IDLE,
-        };
+    fn next(&self, pause: Pause) -> Instant {
         let cost = self.costs.iter().min().copied().unwrap_or_default();
         self.last + (cost * pause.factor).clamp(pause.min, pause.max)
     }

@@ -158,6 +158,11 @@ impl Charset {
     }
 }
 
+pub fn is_utf16(start: &[u8], configured: Option<&'static Encoding>) -> bool {
+    let charset = Charset { detected: detect(start, configured.is_none()).0, ..Charset::default() };
+    charset.encoding(configured).is_some_and(|encoding| [UTF_16LE, UTF_16BE].contains(&encoding))
+}
+
 /// What `start` shows, and the length of its byte-order mark.
 fn detect(start: &[u8], guess: bool) -> (Detected, usize) {
     match start {

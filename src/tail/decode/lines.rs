@@ -91,9 +91,13 @@ impl Stream {
         self.half.extend_from_slice(half);
     }
 
-    /// Where to end a piece so that the character which `next` may continue stays whole.
+    /// Where to end a piece so that the character which `next` may continue stays whole. If most of
+    /// the piece is NULs, as after a power cut, it ends with them, and the line behind them stays whole.
     fn last_boundary(&self, next: Option<&u8>) -> usize {
         let len = self.half.len();
+        if memchr::memchr_iter(0, &self.half).count() > len / 2 {
+            return memchr::memrchr(0, &self.half).map_or(len, |at| at + 1);
+        }
         let lead = (len.saturating_sub(3).max(1)..len).rfind(|&at| self.half[at] >= 0xc0);
         lead.filter(|_| matches!(next, Some(0x80..0xc0))).unwrap_or(len)
     }

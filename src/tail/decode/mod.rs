@@ -71,6 +71,11 @@ impl Decoding {
         Ok(Self { encoding: labelled, format, strip_ansi, max_line: max_line.max(MIN_MAX_LINE) })
     }
 
+    /// Whether a file that begins with `start` is read as UTF-16, where NUL bytes are part of the text.
+    pub(super) fn is_utf16(&self, start: &[u8]) -> bool {
+        charset::is_utf16(start, self.encoding)
+    }
+
     pub(super) fn is_wrapped(&self) -> bool {
         self.format != Format::Plain
     }

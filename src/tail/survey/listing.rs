@@ -76,14 +76,14 @@ impl Lister {
         found.inspect_err(|error| self.failed(directory, error, true)).unwrap_or_default().into()
     }
 
-    /// The first `limit` that can be listed.
-    pub fn subdirectories(&mut self, directory: &Path, limit: usize) -> Vec<PathBuf> {
+    /// Those that can be listed.
+    pub fn subdirectories(&mut self, directory: &Path) -> Vec<PathBuf> {
         let entries = self.entries(directory);
-        let below = entries
-            .iter()
-            .filter(|entry| entry.kind.is_dir())
-            .map(|entry| directory.join(&entry.name));
-        below.filter(|path| path.read_dir().is_ok()).take(limit).collect()
+        let below = entries.iter().filter(|entry| entry.kind.is_dir());
+        below
+            .map(|entry| directory.join(&entry.name))
+            .filter(|path| path.read_dir().is_ok())
+            .collect()
     }
 
     /// The directory is `needed` if a glob may match files in it.

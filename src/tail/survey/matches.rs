@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::glob::Leaf;
 use super::{Found, Known, Owner, Role, Surveyor};
 use crate::tail::access::{self, Resolved};
-use crate::tail::rotation;
+use crate::tail::names::{self, Naming};
 use crate::tail::source::Source;
 use crate::tail::stat::Stat;
 use crate::tail::warnings::{is_absent, is_obstacle};
@@ -26,12 +26,10 @@ impl Surveyor {
         let mut matches = 0;
         for entry in self.lister.entries_for(&leaf.real.path, leaf.step).iter() {
             if !leaf.step.matches(&entry.name) {
-                let stems = rotation::readings(entry.name.as_bytes())
-                    .into_iter()
-                    .filter(|reading| !reading.infix);
-                let stem =
-                    stems.rev().find(|reading| leaf.step.matches(OsStr::from_bytes(&reading.stem)));
-                if let Some(stem) = stem.as_ref().map(|reading| OsStr::from_bytes(&reading.stem))
+                let readings = names::readings(entry.name.as_bytes());
+                let suffixed = readings.iter().filter(|(_, read)| read.naming == Naming::Suffix);
+                let mut stems = suffixed.map(|(stem, _)| OsStr::from_bytes(stem));
+                if let Some(stem) = stems.rfind(|stem| leaf.step.matches(stem))
                     && !source.excludes(&leaf.shown.join(stem))
                 {
                     self.implied.push((
@@ -85,15 +83,16 @@ impl Surveyor {
     pub(super) fn add_matched(&mut self, known: &[Known]) {
         for known in known {
             self.families
-                .entry(Arc::clone(&known.mark.family))
+                .entry(Arc::clone(&known.bookmark.family))
                 .or_insert_with(|| known.owner.clone());
         }
+        self.apply_schemes(known);
         for (path, stat, owner) in std::mem::take(&mut self.matched) {
             let (family, rotation) = match self.family_of(&path) {
-                Some((family, _, rotation)) => (family, Some(rotation)),
+                Some((family, rotation)) => (family, Some(rotation)),
                 None => (Arc::clone(&path), None),
             };
-            self.add(Found { path, stat, role: Role::Matched, owner, family, rotation });
+            self.add(Found { path, stat, role: Role::Matched, family, rotation }, owner);
         }
         for (family, owner) in std::mem::take(&mut self.implied) {
             self.families.entry(family.into()).or_insert(owner);

@@ -33,7 +33,7 @@ impl Descriptors {
 
     /// The generation's file, opened again if need be.
     pub fn open(&mut self, id: FileId, generation: &mut Generation) -> io::Result<&mut Content> {
-        if !self.open.contains_key(&id) {
+        if !self.is_open(id) {
             let content = generation.reopen()?;
             generation.origin = content.origin();
             self.keep(id, content);
@@ -55,6 +55,10 @@ impl Descriptors {
         }
         self.clock += 1;
         self.open.insert(id, (content, self.clock));
+    }
+
+    pub fn is_open(&self, id: FileId) -> bool {
+        self.open.contains_key(&id)
     }
 
     pub fn close(&mut self, id: FileId) {

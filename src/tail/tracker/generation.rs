@@ -4,68 +4,63 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::gaps::Gaps;
 use crate::tail::access;
 use crate::tail::bookmark::{Bookmark, Kind};
-use crate::tail::content::Content;
+use crate::tail::content::{Content, Length};
 use crate::tail::decode::Decoder;
 use crate::tail::event::{FileId, Update};
+use crate::tail::identity::Presence;
+use crate::tail::names::{self, Age, Rotation};
 use crate::tail::source::Source;
-use crate::tail::stat::Time;
 use crate::tail::status::FileStatus;
-use crate::tail::survey::{Found, Role};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Presence {
-    /// A file holds it.
-    Present,
-    /// It has been without a file since then, and one may yet turn up. A deleted file stays open.
-    Missing(Time),
-    /// Given up, at the time that the bookmark says.
-    Gone,
-    /// No source has covered it since then.
-    Parked(Time),
-}
+use crate::tail::survey::{Found, Owner, Role};
 
 pub struct Generation {
     pub name: Arc<Path>,
     /// `None` if no source covers it.
     pub source: Option<Arc<Source>>,
     zone: Arc<str>,
-    pub mark: Bookmark,
+    pub bookmark: Bookmark,
     pub decoder: Decoder,
     pub presence: Presence,
-    /// The content has matched the fingerprint as of `mark.stamp`.
+    /// The content has matched the fingerprint, and cannot change while `bookmark.revision` stays.
     pub confirmed: bool,
     /// The length of a plain file's hole, once it has been measured.
     pub origin: Option<u64>,
+    /// Its file ends in NULs, which its writer may fill without any event.
+    pub reserved: bool,
+    pub gaps: Gaps,
     /// The generation before it, which is to be read up to that offset first.
     pub after: Option<(FileId, u64)>,
     /// The last update does not tell its present state.
     pub unsaved: bool,
     /// It has been rotated away, and its rest is not yet checkpointed.
     pub moved: bool,
-    /// What the decoder held at the last update.
+    /// What the decoder held when it was last counted.
     pub held: usize,
     /// Why it cannot be read.
     pub failure: Option<io::Error>,
 }
 
 impl Generation {
-    pub fn new(name: Arc<Path>, mark: Bookmark, decoder: Decoder) -> Self {
+    pub fn new(name: Arc<Path>, bookmark: Bookmark, decoder: Decoder) -> Self {
         Self {
             name,
             source: None,
             zone: Arc::default(),
-            presence: if mark.gone.is_some() { Presence::Gone } else { Presence::Present },
-            // To check an archive is to unpack it, so its stamp has to do.
-            confirmed: mark.packed,
+            presence: if bookmark.gone.is_some() { Presence::Gone } else { Presence::Present },
+            // To check an archive is to unpack it, so its size and time have to do.
+            confirmed: bookmark.packed,
             origin: None,
+            reserved: false,
+            gaps: Gaps::default(),
             after: None,
             unsaved: decoder.has_lines(),
             moved: false,
             held: decoder.held(),
             failure: None,
-            mark,
+            bookmark,
             decoder,
         }
     }
@@ -84,39 +79,69 @@ impl Generation {
 
     /// Whether it is present and its lines are stored.
     pub fn is_followed(&self) -> bool {
-        self.presence == Presence::Present && self.mark.kind == Kind::Read
+        self.presence == Presence::Present && self.bookmark.kind == Kind::Read
     }
 
     /// Records that `file` holds it.
-    pub fn move_to(&mut self, file: &Found) {
+    pub fn move_to(&mut self, file: &Found, owner: &Owner) {
         if self.source.is_none() {
-            self.set_source(Some(Arc::clone(&file.owner.source)));
+            self.set_source(Some(Arc::clone(&owner.source)));
         }
-        let mark = &mut self.mark;
-        let moved = mark.path != file.path || mark.inode != file.stat.inode;
-        let renamed = mark.family != file.family || mark.rotated != file.is_rotated();
-        if moved || renamed || mark.gone.is_some() || mark.overwritten {
+        let (family, rotated) = self.standing_in(file);
+        let bookmark = &mut self.bookmark;
+        let moved = bookmark.path != file.path || bookmark.inode != file.stat.inode;
+        let renamed = bookmark.family != family || bookmark.rotated != rotated;
+        if moved || renamed || bookmark.gone.is_some() || bookmark.overwritten {
             self.unsaved = true;
-            self.moved |= moved && mark.kind == Kind::Read;
-            (mark.path, mark.family) = (Arc::clone(&file.path), Arc::clone(&file.family));
-            (mark.inode, mark.rotated) = (file.stat.inode, file.is_rotated());
-            (mark.gone, mark.overwritten) = (None, false);
+            self.moved |= moved && bookmark.kind == Kind::Read;
+            (bookmark.path, bookmark.inode) = (Arc::clone(&file.path), file.stat.inode);
+            (bookmark.family, bookmark.rotated) = (family, rotated);
+            (bookmark.gone, bookmark.overwritten) = (None, false);
         }
         if file.role == Role::Matched {
-            mark.planter = file.owner.planter;
+            bookmark.planter = owner.planter;
         } else {
-            mark.planter = mark.planter.and(file.owner.planter);
+            bookmark.planter = bookmark.planter.and(owner.planter);
         }
         self.presence = Presence::Present;
     }
 
+    /// Its family once it is in `file`, and whether it is rotated there. A survey that knows no scheme
+    /// yet takes `app-1.log` for a log of its own; a generation that turns up there knows better.
+    fn standing_in(&self, file: &Found) -> (Arc<Path>, bool) {
+        let family = &self.bookmark.family;
+        let unexplained =
+            file.rotation.as_ref().is_none_or(|name| name.age == Age::Dated(Vec::new()));
+        if file.family != *family && (unexplained || file.role >= Role::Related) {
+            let rotation = Rotation::of(family, &file.path).filter(|name| name.age != Age::Backup);
+            if file.role >= Role::Related || rotation.as_ref().is_some_and(Rotation::is_telling) {
+                return (Arc::clone(family), rotation.is_some());
+            }
+        }
+        (Arc::clone(&file.family), file.is_rotated())
+    }
+
+    /// Whether the survey that met `file` did not know the naming scheme which this shows there.
+    pub fn shows_new_scheme(&self, file: &Found) -> bool {
+        let Bookmark { family, path, rotated, kind, .. } = &self.bookmark;
+        let known = file.role < Role::Related && file.family == *family;
+        let learned = |name: Rotation| matches!(name.naming, names::Naming::Learned(_));
+        *rotated && kind.is_stored() && !known && Rotation::of(family, path).is_some_and(learned)
+    }
+
+    /// Records how much its file holds, if that is a plain one.
+    pub fn set_length(&mut self, length: Option<Length>) {
+        let Length { written, reserved } = length.unwrap_or_default();
+        self.bookmark.extent = self.bookmark.extent.max(written);
+        self.reserved = reserved;
+    }
+
     /// Opens its file again. `NotFound` means that the file is no longer where it was.
     pub fn reopen(&self) -> io::Result<Content> {
-        let inode = self.mark.inode;
-        let file =
-            access::open(&self.mark.path, self.mark.planter, Some((inode.device, inode.number)))?;
-        let content = Content::new(file, self.origin)?;
-        if content.opened.inode == inode {
+        let Bookmark { path, planter, inode, .. } = &self.bookmark;
+        let file = access::open(path, *planter, Some((inode.device, inode.number)))?;
+        let content = Content::new(file, self.origin, *self.decoder.decoding())?;
+        if content.opened.inode == *inode {
             Ok(content)
         } else {
             Err(io::ErrorKind::NotFound.into())
@@ -126,7 +151,7 @@ impl Generation {
     /// Takes the next lines from the decoder.
     pub fn update(&mut self, file: FileId) -> Update {
         let lines = self.decoder.pop().unwrap_or_default();
-        (self.unsaved, self.held) = (false, self.decoder.held());
+        self.unsaved = false;
         Update {
             file,
             name: Arc::clone(&self.name),
@@ -135,33 +160,34 @@ impl Generation {
             unterminated: lines.unterminated,
             stamps: lines.stamps,
             half: self.decoder.half().to_vec(),
-            bookmark: self.mark.encode(&self.name, &self.decoder),
-            modified: self.mark.stamp.modified.into(),
+            bookmark: self.bookmark.encode(&self.name, &self.decoder),
+            modified: self.bookmark.revision.modified.into(),
         }
     }
 
     pub fn status(&self, file: FileId) -> FileStatus {
-        let mark = &self.mark;
+        let bookmark = &self.bookmark;
         let mut warnings = self.decoder.warnings();
         let half = self.decoder.half();
-        if half.len() as u64 == mark.offset && memchr::memchr_iter(b'\r', half).nth(1).is_some() {
+        if half.len() as u64 == bookmark.offset && memchr::memchr_iter(b'\r', half).nth(1).is_some()
+        {
             warnings
                 .push("it has carriage returns and no line feed, so all of it is one line".into());
         }
         warnings.extend(self.failure.iter().map(|error| format!("it cannot be read: {error}")));
         FileStatus {
             file,
-            path: Arc::clone(&mark.path),
-            offset: self.origin.unwrap_or(0) + mark.offset,
-            lag: match (mark.packed, mark.at_end) {
+            path: Arc::clone(&bookmark.path),
+            offset: self.origin.unwrap_or(0) + bookmark.offset,
+            lag: match (bookmark.packed, bookmark.at_end) {
                 (true, true) => 0,
-                (true, false) => mark.stamp.size,
-                (false, _) => mark.extent.saturating_sub(mark.offset),
+                (true, false) => bookmark.revision.size,
+                (false, _) => bookmark.extent.saturating_sub(bookmark.offset),
             },
             state: match self.failure {
                 Some(_) => "unreadable",
-                None if mark.packed => "archived",
-                None if mark.path == mark.family || mark.path == self.name => "following",
+                None if bookmark.packed => "archived",
+                None if bookmark.is_live() || bookmark.path == self.name => "following",
                 None => "rotated",
             },
             warnings,

@@ -5,238 +5,192 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Tracker;
-use super::adopt::{Beginnings, DISTINCTIVE, Newcomer};
+use super::Scope;
+use super::admit::{Action, Plan};
+use super::adopt::{Share, move_into};
+use super::candidates::Candidate;
+use super::evidence::{Evidence, Lookup, is_open};
 use super::generation::Generation;
-use super::scan::{Claim, Families, Scan};
-use crate::tail::bookmark::{Bookmark, Kind};
+use super::ledger::Ledger;
+use super::outbox::Urgency;
+use super::patience::Holds;
+use super::scan::{Claim, Scan};
+use crate::tail::bookmark::Kind;
 use crate::tail::event::FileId;
-use crate::tail::fingerprint::{Fingerprint, Relation};
-use crate::tail::rotation;
-use crate::tail::survey::{Found, Role};
+use crate::tail::fingerprint::Fingerprint;
+use crate::tail::identity::{self, Facts, Original, Presence, Verdict};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
-    New(Kind),
-    /// It repeats the file at this place in the survey.
-    CopyOf(usize),
-    /// It is all that is left of this generation, though less than has been seen.
-    Remnant(FileId),
-    /// It is too early to tell.
-    Wait,
-}
+/// So many present generations that begin like a file are looked at. More share only a banner.
+const MAX_ALIKE: usize = 64;
 
-/// Each newcomer with its verdict and its family; within a family, the oldest first.
-#[derive(Default)]
-pub struct Plan(pub Vec<(Newcomer, Verdict, Arc<Path>)>);
-
-impl Plan {
-    pub fn families(&self) -> Families {
-        self.0.iter().map(|(.., family)| Arc::clone(family)).collect()
+/// `candidates` are each family's oldest first.
+pub fn judge(
+    ledger: &mut Ledger,
+    scan: &mut Scan,
+    mut candidates: Vec<Candidate>,
+    holds: &mut Holds,
+    scope: &Scope,
+) -> Plan {
+    candidates.retain(|candidate| is_open(ledger, &scan.claims, candidate.at));
+    let inodes = candidates.iter().map(|candidate| scan.survey.file(candidate.at).stat.inode);
+    holds.keep_only(&inodes.collect());
+    if candidates.is_empty() {
+        return Plan::default();
     }
+    let lookup = Lookup::new(ledger, |presence| presence == Presence::Present);
+    let live_starts = live_starts(ledger, scan, &candidates);
+    let mut judge = Judge { ledger, scan, holds, scope, lookup, live_starts };
+
+    let mut families: FxHashMap<Arc<Path>, Vec<_>> = FxHashMap::default();
+    let mut taken = FxHashSet::default();
+    for candidate in candidates {
+        let shortened = judge.shortened(&candidate, &taken);
+        taken.extend(shortened);
+        let family = Arc::clone(&judge.scan.survey.file(candidate.at).family);
+        families.entry(family).or_default().push((candidate, shortened.map(Action::SettleFor)));
+    }
+    let mut plan = Plan::default();
+    for (family, mut files) in families {
+        if judge.judge_family(&mut files) {
+            let actions =
+                files.into_iter().filter_map(|(candidate, action)| Some((candidate, action?)));
+            plan.add(family, actions);
+        }
+    }
+    plan
 }
 
-/// Lookups for one round of judging.
-pub struct Context {
-    members: FxHashMap<Arc<Path>, Vec<FileId>>,
-    /// How the live file begins, in each family that misses a generation.
-    pub live: FxHashMap<Arc<Path>, Fingerprint>,
-    pub followed: Beginnings,
+/// How the live file begins, in each family that misses a generation.
+fn live_starts(
+    ledger: &Ledger,
+    scan: &Scan,
+    candidates: &[Candidate],
+) -> FxHashMap<Arc<Path>, Fingerprint> {
+    let incomplete = ledger.families_where(Generation::is_missing);
+    let followed = ledger.iter().filter(|(_, generation)| generation.is_followed());
+    let known =
+        followed.map(|(_, Generation { bookmark, .. })| (&bookmark.path, &bookmark.fingerprint));
+    let new =
+        candidates.iter().map(|candidate| (&scan.survey.file(candidate.at).path, &candidate.probe));
+    let live = known.chain(new).filter(|(path, _)| incomplete.contains(*path));
+    live.map(|(path, start)| (Arc::clone(path), start.clone())).collect()
 }
 
-impl Tracker<'_> {
-    pub(super) fn plan(&mut self, scan: &mut Scan, mut newcomers: Vec<Newcomer>) -> Plan {
-        newcomers.retain(|newcomer| match scan.claims[newcomer.at] {
-            Claim::Firm(id) => matches!(self.generations[&id].mark.kind, Kind::CopyOf(_)),
-            Claim::None if newcomer.print.len() == 0 => {
-                scan.file(newcomer.at).is_live() && !newcomer.is_packed()
-            }
-            _ => true,
+struct Judge<'a, 'sink> {
+    ledger: &'a mut Ledger<'sink>,
+    scan: &'a mut Scan,
+    holds: &'a mut Holds,
+    scope: &'a Scope,
+    lookup: Lookup,
+    live_starts: FxHashMap<Arc<Path>, Fingerprint>,
+}
+
+impl Judge<'_, '_> {
+    /// The missing generation, not yet `taken`, of which the candidate is a short copy.
+    fn shortened(&mut self, candidate: &Candidate, taken: &FxHashSet<FileId>) -> Option<FileId> {
+        let mut evidence = Evidence::new(self.ledger, self.scan, candidate);
+        let mut facts = evidence.facts(&self.lookup, 0);
+        let file = facts.subject.file;
+        facts.live_start = self.live_starts.get(&file.family);
+        facts.waited_for =
+            self.holds.original_of(&file.stat.inode).filter(|id| !taken.contains(id));
+        facts.strangers.extend(facts.waited_for.and_then(|id| evidence.known(id)));
+        facts.family.retain(|known| !taken.contains(&known.id));
+        identity::shortened(&facts, &mut evidence)
+    }
+
+    /// Fills in what is to be done with each file. False if the family has to wait: ids are given in
+    /// order of age, so its files are admitted together.
+    fn judge_family(&mut self, files: &mut [(Candidate, Option<Action>)]) -> bool {
+        // Originals are judged before the files that may be their copies. `app.log.tmp` is the
+        // original of a rotated file, and `app.log~` the copy of one.
+        files.sort_by_key(|(candidate, action)| {
+            let file = self.scan.survey.file(candidate.at);
+            let in_transit = file.path.extension().is_some_and(|ending| ending == "tmp");
+            let rank = if file.is_backup() { if in_transit { 0 } else { 2 } } else { 1 };
+            (action.is_none(), !file.is_live(), rank, candidate.is_packed())
         });
-        let inodes: FxHashSet<_> =
-            newcomers.iter().map(|newcomer| scan.file(newcomer.at).stat.inode).collect();
-        self.holds.retain(|inode, _| inodes.contains(inode));
-        if newcomers.is_empty() {
-            return Plan::default();
-        }
-        let context = self.context(scan, &newcomers);
-        let mut families: FxHashMap<Arc<Path>, Vec<usize>> = FxHashMap::default();
-        let (mut verdicts, mut taken) = (Vec::new(), Vec::new());
-        for (index, newcomer) in newcomers.iter().enumerate() {
-            families.entry(Arc::clone(&scan.file(newcomer.at).family)).or_default().push(index);
-            let id = self.remnant_of(scan, &context, newcomer, &taken);
-            taken.extend(id);
-            verdicts.push(id.map(Verdict::Remnant));
-        }
-        for mut indices in families.into_values() {
-            // Originals are judged before the files that may be their copies.
-            indices.sort_by_key(|&index| {
-                let file = scan.file(newcomers[index].at);
-                (
-                    verdicts[index].is_none(),
-                    !file.is_live(),
-                    file.is_backup(),
-                    newcomers[index].is_packed(),
-                )
-            });
-            let mut originals = Vec::new();
-            for &index in &indices {
-                let (newcomer, verdict) = (&newcomers[index], &mut verdicts[index]);
-                if verdict.is_none() && !matches!(scan.claims[newcomer.at], Claim::Firm(_)) {
-                    *verdict = self.judge(scan, &context, newcomer, &originals);
-                }
-                if let Some(Verdict::New(Kind::Read | Kind::Skipped) | Verdict::Remnant(_)) =
-                    verdict
-                {
-                    originals.push(newcomer);
-                }
-            }
-            // Ids are given in order of age, so a family is admitted together.
-            if indices.iter().any(|&index| verdicts[index] == Some(Verdict::Wait)) {
-                indices.iter().for_each(|&index| verdicts[index] = None);
+        let mut ready = true;
+        for index in 0..files.len() {
+            let (judged, [(candidate, action), ..]) = files.split_at_mut(index) else { break };
+            if action.is_none() && !matches!(self.scan.claims[candidate.at], Claim::Firm(_)) {
+                let verdict = self.identify(candidate, judged);
+                ready &= !matches!(verdict, Verdict::Wait(..));
+                *action = self.act_on(verdict, candidate);
             }
         }
-        let judged = newcomers.into_iter().zip(verdicts).filter_map(|(newcomer, verdict)| {
-            let family = Arc::clone(&scan.file(newcomer.at).family);
-            Some((newcomer, verdict?, family))
-        });
-        Plan(judged.collect())
+        ready
     }
 
-    fn context(&self, scan: &Scan, newcomers: &[Newcomer]) -> Context {
-        let generations = self.generations.iter().map(|(&id, generation)| (id, generation));
-        let followed = generations.clone().filter(|(_, generation)| generation.is_followed());
-        let mut members: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for (id, generation) in generations {
-            members.entry(Arc::clone(&generation.mark.family)).or_default().push(id);
-        }
-        let known = followed.clone().map(|(_, Generation { mark, .. })| (&mark.path, &mark.print));
-        let new = newcomers.iter().map(|newcomer| (&scan.file(newcomer.at).path, &newcomer.print));
-        let bereft = self.bereft_families();
-        let live = known.chain(new).filter(|(path, _)| bereft.contains(*path));
-        let live = live.map(|(path, print)| (Arc::clone(path), print.clone())).collect();
-        Context { members, live, followed: Beginnings::of(followed) }
-    }
-
-    pub(super) fn members<'a>(
-        &'a self,
-        context: &'a Context,
-        family: &Path,
-    ) -> impl DoubleEndedIterator<Item = (FileId, &'a Generation)> + use<'a> {
-        let (ids, generations) =
-            (context.members.get(family).into_iter().flatten(), &self.generations);
-        ids.filter_map(|id| Some((*id, generations.get(id)?)))
-    }
-
-    /// `None` if there is nothing more to do about the file. `originals` are the newcomers of its
-    /// family that it may be a copy of.
-    fn judge(
+    fn identify(
         &mut self,
-        scan: &mut Scan,
-        context: &Context,
-        newcomer: &Newcomer,
-        originals: &[&Newcomer],
-    ) -> Option<Verdict> {
-        let file = &scan.file(newcomer.at).clone();
-        let before = match scan.claims[newcomer.at] {
-            Claim::Lapsed(id) => Some(id),
-            _ => None,
-        };
-        let was_empty = before.filter(|id| self.generations[id].mark.kind == Kind::Empty);
-        if let (Some(id), 0) = (was_empty, newcomer.print.len()) {
-            let generation = self.generation(id);
-            (generation.mark.stamp, generation.confirmed) = (file.stat.stamp, true);
-            scan.claims[newcomer.at] = Claim::Firm(id);
-            return None;
-        }
-        if newcomer.print.len() == 0 && file.is_live() {
-            return Some(Verdict::New(Kind::Empty));
-        }
-        if was_empty.is_none() {
-            if file.role == Role::Related || newcomer.print.len() == 0 {
-                before.into_iter().for_each(|id| self.forget(id));
-                scan.claims[newcomer.at] = Claim::None;
-                return None;
-            }
-            if let Some(original) = self.original_of(scan, context, newcomer, originals) {
-                return Some(Verdict::CopyOf(original));
-            }
-            if !self.is_wanted(context, file) {
-                return Some(Verdict::New(Kind::Skipped));
-            }
-        }
-        if file.role == Role::Matched
-            && let Some((original, relation)) = self.twin_of(scan, context, newcomer)
-        {
-            let twin = &self.generations[&original];
-            // Two live logs can be alike, but an archive is nobody's live log.
-            if newcomer.is_packed()
-                && !twin.mark.packed
-                && newcomer.print.len() >= DISTINCTIVE
-                && let Some(&at) =
-                    scan.survey.by_inode.get(&twin.mark.inode).filter(|_| twin.is_followed())
-            {
-                return Some(Verdict::CopyOf(at));
-            }
-            let families = [&file.family, &twin.mark.family].map(Arc::clone);
-            if self.hold(file, original, relation) {
-                scan.waiting.extend(families);
-                return Some(Verdict::Wait);
-            }
-        }
-        (!self.takes_over(scan, context, newcomer)).then_some(Verdict::New(Kind::Read))
-    }
-
-    /// Whether a file is matched, or was rotated away after its log had begun to be followed.
-    fn is_wanted(&self, context: &Context, file: &Found) -> bool {
-        let Some(rotation) = file.rotation.as_ref().filter(|_| file.role == Role::Sibling) else {
-            return true;
-        };
-        let members = self.members(context, &file.family).map(|(_, generation)| generation);
-        let mut followed =
-            members.filter(|generation| matches!(generation.mark.kind, Kind::Read | Kind::Empty));
-        let named = |mark: &Bookmark| rotation::reading_of(&mark.path, &rotation.stem);
-        if file.path.parent() != file.family.parent() {
-            // An `olddir` is found by a generation that moves there. What is older was there before.
-            return followed.any(|Generation { mark, .. }| {
-                mark.path.parent() == file.path.parent()
-                    && named(mark).is_some_and(|other| {
-                        rotation.age == other.age || rotation.age.is_later_than(&other.age)
-                    })
-            });
-        }
-        if rotation.infix {
-            // Only a generation that takes such a name shows that it is rotation's. One that was
-            // last seen empty cannot be recognised there, so its vanishing has to do.
-            return followed.any(|generation| {
-                generation.mark.kind == Kind::Empty && generation.is_missing()
-                    || named(&generation.mark).is_some_and(|other| other.infix)
-            });
-        }
-        let source =
-            self.sources.iter().find(|(source, _)| Arc::ptr_eq(source, &file.owner.source));
-        followed.next().is_some()
-            || source.is_some_and(|&(_, since)| file.stat.stamp.modified > since)
-    }
-
-    /// A live file that was copied and truncated passes for unchanged if it has since been filled
-    /// with the same banner. Its copy gives that away, by continuing the generation differently.
-    fn takes_over(&mut self, scan: &mut Scan, context: &Context, newcomer: &Newcomer) -> bool {
-        let file = scan.file(newcomer.at);
-        if !file.is_rotated() || file.rotation.as_ref().is_some_and(|rotation| rotation.infix) {
-            return false;
-        }
-        let live = self.members(context, &file.family).find(|(_, generation)| {
-            let mark = &generation.mark;
-            generation.is_followed()
-                && mark.path == mark.family
-                && mark.print.agrees_with(&newcomer.print)
+        candidate: &Candidate,
+        judged: &[(Candidate, Option<Action>)],
+    ) -> Verdict {
+        let now = self.scan.now;
+        let mut evidence = Evidence::new(self.ledger, self.scan, candidate);
+        let survey = evidence.survey();
+        let originals = judged.iter().filter(|(_, action)| {
+            matches!(
+                action,
+                Some(Action::Create(Kind::Read | Kind::Skipped) | Action::SettleFor(_))
+            )
         });
-        let Some((id, _)) = live else { return false };
-        let Some((Relation::Continues, content)) = self.relate(scan, id, newcomer.at) else {
-            return false;
+        let new_files = originals.map(|(other, _)| Original {
+            at: other.at,
+            file: survey.file(other.at),
+            fingerprint: &other.probe,
+            packed: other.is_packed(),
+        });
+        let facts = Facts {
+            new_files: new_files.collect(),
+            source_since: self.scope.followed_since(&survey.owner(candidate.at).source),
+            ..evidence.facts(&self.lookup, MAX_ALIKE)
         };
-        self.rehome(scan, id, newcomer.at, content, false);
-        true
+        match identity::identify(&facts, &mut evidence) {
+            Verdict::Wait(id, relation)
+                if !self.holds.renew(
+                    &facts.subject.file.stat,
+                    (id, &self.ledger[id]),
+                    relation,
+                    now,
+                ) =>
+            {
+                identity::identify(&Facts { wait_is_over: true, ..facts }, &mut evidence)
+            }
+            verdict => verdict,
+        }
+    }
+
+    /// Does what is safe at once, and gives what has to wait until the family is seen to stand still.
+    fn act_on(&mut self, verdict: Verdict, candidate: &Candidate) -> Option<Action> {
+        let (at, file) = (candidate.at, self.scan.survey.file(candidate.at));
+        match (verdict, self.scan.claims[at]) {
+            (Verdict::New(kind), _) => return Some(Action::Create(kind)),
+            (Verdict::CopyOf(original), _) => return Some(Action::NoteCopy(original)),
+            (Verdict::Doubtful, _) => return Some(Action::Warn),
+            (Verdict::StillEmpty, Claim::Outdated(id)) => {
+                let generation = &mut self.ledger[id];
+                (generation.bookmark.revision, generation.confirmed) = (file.stat.revision, true);
+                generation.set_length(candidate.length);
+                self.ledger.post(id);
+                self.scan.claims[at] = Claim::Firm(id);
+            }
+            (Verdict::Ignore, Claim::Outdated(id)) => {
+                self.ledger.forget(id);
+                self.scan.claims[at] = Claim::None;
+            }
+            (Verdict::StillEmpty | Verdict::Ignore, _) => {}
+            (Verdict::TakesOver(id), _) => {
+                let content = self.scan.opener().open(at)?;
+                move_into(self.ledger, self.scan, id, at, content, Share::Whole);
+            }
+            (Verdict::Wait(id, _), _) => {
+                let families = [&file.family, &self.ledger[id].bookmark.family];
+                self.scan.notes.waiting.extend(families.map(Arc::clone));
+                self.ledger.outbox.want_scan(Urgency::Soon);
+            }
+        }
+        None
     }
 }

@@ -1,17 +1,22 @@
 //! A tracker in a scratch directory, stepped by hand, with a list of events for a store.
 
+mod copies;
 mod identity;
 mod model;
 mod odd_files;
+mod reserved;
 mod rotation;
+mod schemes;
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::fs;
 use std::io::Write;
 use std::rc::Rc;
 
 use super::*;
 use crate::tail::decode::{DEFAULT_MAX_LINE, Format};
+use crate::tail::event::{FileId, Update};
 use crate::tail::status::Status;
 
 struct Rig {
@@ -63,6 +68,16 @@ impl Rig {
 
     fn now(&self) -> Time {
         (std::time::SystemTime::now() + self.skew).into()
+    }
+
+    /// Waits until a file that is written has a later time than all before it.
+    fn tick(&self) {
+        let now = Time::now();
+        while Time::from(tempfile::tempfile().unwrap().metadata().unwrap().modified().unwrap())
+            <= now
+        {
+            std::thread::yield_now();
+        }
     }
 
     fn append(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {

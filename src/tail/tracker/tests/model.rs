@@ -1,17 +1,62 @@
 //! Random sequences of what happens to logs and to the daemon, against a list of what was written.
 //! `OESP_TAIL_SEEDS=20000` runs more of them, and `OESP_TAIL_SEED=7` one.
 
+use std::os::unix::fs::FileExt;
+
 use fastrand::Rng;
 
 use super::*;
+use crate::tail::bookmark::Bookmark;
 
 const QUICK_SEEDS: u64 = 150;
 const STEPS: usize = 60;
 /// More rotated files than this are deleted, oldest first.
 const KEPT: usize = 4;
 
+/// The name of a rotated file, from its log's letter and a number.
+type Name = fn(char, usize) -> String;
+
+#[derive(Clone, Copy)]
+enum Scheme {
+    /// The number is the file's place, from 1 for the newest, so each rotation renames them all.
+    Shifting(Name),
+    /// The number is the generation's, and the name stays.
+    Fixed(Name),
+}
+
+/// The month and day of the `n`th generation. The month changes soon.
+fn date(n: usize) -> (usize, usize) {
+    ((n + 25) / 28 + 1, (n + 25) % 28 + 1)
+}
+
+/// These need no example.
+const USUAL: [Scheme; 2] = [
+    Scheme::Shifting(|log, n| format!("{log}.log.{n}")),
+    Scheme::Fixed(|log, n| format!("{log}.log-{}", 20260100 + n)),
+];
+const UNUSUAL: [Scheme; 12] = [
+    Scheme::Shifting(|log, n| format!("old/{log}.log.{n}")),
+    Scheme::Shifting(|log, n| format!("{log}-{n}.log")),
+    Scheme::Shifting(|log, n| format!("{log}.{n}.log")),
+    Scheme::Shifting(|log, n| format!("{log}.log.{n}.txt")),
+    Scheme::Fixed(|log, n| format!("old/{log}.log-{}", 20260100 + n)),
+    Scheme::Fixed(|log, n| format!("{log}.log.{}", n + 1)),
+    Scheme::Fixed(|log, n| format!("{log}-{}.log", n + 8)),
+    Scheme::Fixed(|log, n| format!("{log}.log{n:05}")),
+    Scheme::Fixed(|log, n| format!("{log}.log_{:02}-{:02}-2026", date(n).1, date(n).0)),
+    Scheme::Fixed(|log, n| format!("{log}.2026-{:02}-{:02}.0.log", date(n).0, date(n).1)),
+    Scheme::Fixed(|log, n| format!("2026-{0:02}/{log}-{0:02}-{1:02}.log", date(n).0, date(n).1)),
+    SVLOGD,
+];
+/// Its logs are `a/current` and so on.
+const SVLOGD: Scheme =
+    Scheme::Fixed(|log, n| format!("{log}/@400000006955{:04x}2ef02e94.s", n * 97));
+
 struct Log {
+    letter: char,
     live: String,
+    /// Its writer makes the file a multiple of this size, and then fills it.
+    reserves: Option<u64>,
     /// What was written to each generation; the last is the live one.
     written: Vec<Vec<u8>>,
     /// The rotated files, newest first: the generation of each, and its archive ending.
@@ -25,9 +70,10 @@ struct World {
     random: Rng,
     logs: Vec<Log>,
     banner: String,
-    dated: bool,
-    /// What comes before a rotated name: nothing, or a directory.
-    olddir: &'static str,
+    scheme: Scheme,
+    needs_example: bool,
+    /// The globs name only the live files.
+    exact: bool,
     serial: u32,
     /// The source, while a reload has removed it.
     removed: Vec<Source>,
@@ -38,38 +84,52 @@ struct World {
 impl World {
     fn new(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
-        let mut rig = Rig::new(&[random.choice(["*.log", "*.log*", "*"]).unwrap()]);
+        let needs_example = random.u8(..3) > 0;
+        let scheme = *random.choice(if needs_example { &UNUSUAL[..] } else { &USUAL }).unwrap();
+        let in_folders = matches!(scheme, Scheme::Fixed(name) if name('a', 0).starts_with("a/"));
+        let globs = match in_folders {
+            true => ["{a,b,c}/current", "*/*"].as_slice(),
+            false => &["{a,b,c}.log", "{a,b,c}.log", "*.log", "*.log*", "*"],
+        };
+        let glob = *random.choice(globs).unwrap();
+        let mut rig = Rig::new(&[glob]);
         rig.descriptors = random.choice([1, 3, 64]).unwrap();
         let banner = lines("banner", 0..random.choice([0, 0, 1, 200]).unwrap());
-        let log = |name| Log {
-            live: format!("{name}.log"),
+        let log = |letter| Log {
+            letter,
+            live: if in_folders { format!("{letter}/current") } else { format!("{letter}.log") },
+            reserves: random.choice([None, None, None, Some(4096), Some(1 << 17)]).unwrap(),
             written: Vec::new(),
             rotated: Vec::new(),
             lingering: false,
         };
         let mut world = Self {
             rig,
-            logs: ["a", "b", "c"].map(log).into(),
+            logs: ['a', 'b', 'c'].map(log).into(),
             banner,
-            dated: random.bool(),
-            olddir: random.choice(["", "", "old/"]).unwrap(),
+            scheme,
+            needs_example,
+            exact: glob.starts_with('{'),
             random,
             serial: 0,
             removed: Vec::new(),
             running: true,
         };
-        (0..world.logs.len()).for_each(|log| world.begin(log));
-        world.rig.sync();
-        if !world.olddir.is_empty() {
-            // It takes a generation that is seen to move there to make the directory known.
-            fs::create_dir(world.rig.path(world.olddir)).unwrap();
-            for log in 0..world.logs.len() {
-                world.append(log);
-                world.rename(log);
-            }
-            world.rig.sync();
+        for log in 0..world.logs.len() {
+            world.begin(log);
+            world.make_recognisable(log);
         }
+        world.rig.sync();
         world
+    }
+
+    /// An unusual scheme is learned from the first generation that takes such a name, so the tracker
+    /// must have seen some of that one.
+    fn make_recognisable(&mut self, log: usize) {
+        if self.needs_example && self.logs[log].rotated.is_empty() {
+            (0..8).for_each(|_| self.append(log));
+            self.sync();
+        }
     }
 
     /// Lets the tracker do some of its work, or none, and perhaps crash.
@@ -126,23 +186,56 @@ impl World {
         } else {
             self.banner.clone() + &self.text(true)
         };
-        self.rig.append(&self.logs[log].live, &text);
-        self.logs[log].written.push(text.into());
+        self.rig.tick();
+        self.logs[log].written.push(Vec::new());
+        self.write(log, &self.logs[log].live.clone(), self.logs[log].written.len() - 1, &text);
+    }
+
+    /// Adds to a generation as the log's writer does.
+    fn write(&mut self, log: usize, name: &str, generation: usize, text: &str) {
+        let start = self.logs[log].written[generation].len() as u64;
+        self.logs[log].written[generation].extend(text.bytes());
+        let Some(unit) = self.logs[log].reserves else { return self.rig.append(name, text) };
+        self.rig.append(name, "");
+        let file = fs::File::options().write(true).open(self.rig.path(name)).unwrap();
+        file.set_len((start + text.len() as u64 + 1).next_multiple_of(unit)).unwrap();
+        self.interleave();
+        file.write_all_at(text.as_bytes(), start).unwrap();
+    }
+
+    /// Gives the live file's unused space back, as a writer does that closes it.
+    fn trim(&mut self, log: usize) {
+        let Log { live, written, reserves: Some(_), .. } = &self.logs[log] else { return };
+        let file = fs::File::options().write(true).open(self.rig.path(live)).unwrap();
+        file.set_len(written.last().unwrap().len() as u64).unwrap();
+        self.interleave();
+    }
+
+    /// Another program writes, and rotates by the same scheme, under a name that is like the log's.
+    fn write_unrelated(&mut self, log: usize) {
+        let Log { letter, live, .. } = &self.logs[log];
+        let (Scheme::Shifting(name) | Scheme::Fixed(name)) = self.scheme;
+        let names = [live.clone(), name('?', self.random.usize(1..5))];
+        let name = self.random.choice(names).unwrap();
+        let other = format!("{letter}-unrelated");
+        let name =
+            name.replace('?', &other).replace(&format!("{letter}.log"), &format!("{other}.log"));
+        self.serial += 1;
+        let name = name.replace("current", "unrelated");
+        self.rig.append(name, format!("{} is unrelated\n", self.serial));
     }
 
     fn append(&mut self, log: usize) {
         let whole = self.random.u8(..4) > 0;
         let text = self.text(whole);
-        self.rig.append(&self.logs[log].live, &text);
-        self.logs[log].written.last_mut().unwrap().extend(text.bytes());
+        self.write(log, &self.logs[log].live.clone(), self.logs[log].written.len() - 1, &text);
     }
 
     fn name(&self, log: usize, place: usize, (generation, ending): (usize, &str)) -> String {
-        let live = format!("{}{}", self.olddir, self.logs[log].live);
-        if self.dated {
-            format!("{live}-{}{ending}", 20260100 + generation)
-        } else {
-            format!("{live}.{}{ending}", place + 1)
+        let letter = self.logs[log].letter;
+        match self.scheme {
+            Scheme::Shifting(name) => name(letter, place + 1) + ending,
+            Scheme::Fixed(name) => name(letter, generation) + ending,
         }
     }
 
@@ -160,7 +253,10 @@ impl World {
         let newest = (self.logs[log].written.len() - 1, "");
         self.logs[log].rotated.insert(0, newest);
         self.logs[log].lingering = false;
-        self.name(log, 0, newest)
+        let name = self.name(log, 0, newest);
+        fs::create_dir_all(self.rig.path(&name).parent().unwrap()).unwrap();
+        self.rig.tick();
+        name
     }
 
     fn write_slowly(&mut self, name: &str, bytes: &[u8]) {
@@ -172,6 +268,9 @@ impl World {
     }
 
     fn rename(&mut self, log: usize) {
+        if self.random.bool() {
+            self.trim(log);
+        }
         let rotated = self.make_room(log);
         self.rig.rename(&self.logs[log].live, &rotated);
         self.interleave();
@@ -182,22 +281,39 @@ impl World {
     fn append_late(&mut self, log: usize) {
         if self.logs[log].lingering {
             let (text, newest) = (self.text(true), self.logs[log].rotated[0]);
-            self.rig.append(self.name(log, 0, newest), &text);
-            self.logs[log].written[newest.0].extend(text.bytes());
+            self.write(log, &self.name(log, 0, newest), newest.0, &text);
+            // Names that do not sort leave only the times, so the new file has to be the later one.
+            self.rig.tick();
+            self.append(log);
         }
+    }
+
+    fn renamecopy(&mut self, log: usize) {
+        let copy = self.make_room(log);
+        let temporary = format!("{}.tmp", self.logs[log].live);
+        self.rig.rename(&self.logs[log].live, &temporary);
+        self.interleave();
+        self.begin(log);
+        self.write_slowly(&copy, &self.rig.contents(&temporary));
+        self.rig.remove(&temporary);
+        self.interleave();
+        self.rig.tick();
+        self.append(log);
     }
 
     fn copytruncate(&mut self, log: usize) {
         let copy = self.make_room(log);
         let live = self.logs[log].live.clone();
         self.write_slowly(&copy, &self.rig.contents(&live));
-        if self.random.u8(..4) == 0 {
+        // A copy that ends early is too little to learn a scheme from.
+        let known_name = !self.needs_example || self.logs[log].rotated.len() > 1;
+        if known_name && self.random.u8(..4) == 0 {
             // These lines are in no copy, so they must be read in time.
             self.append(log);
             self.sync();
         }
         self.rig.write(&live, "");
-        if self.random.u8(..4) == 0 {
+        if self.logs[log].reserves.is_none() && self.random.u8(..4) == 0 {
             // The hole that a writer without `O_APPEND` leaves.
             let file = fs::File::options().write(true).open(self.rig.path(&live)).unwrap();
             file.set_len(self.random.u64(2..100_000)).unwrap();
@@ -215,6 +331,7 @@ impl World {
         self.logs[log].rotated[place].1 = self.random.choice([".gz", ".zst"]).unwrap();
         self.logs[log].lingering &= place > 0;
         let archive = self.name(log, place, self.logs[log].rotated[place]);
+        self.rig.tick();
         self.write_slowly(&archive, &pack(&archive, &self.rig.contents(&plain)));
         self.rig.remove(&plain);
     }
@@ -224,6 +341,7 @@ impl World {
         self.rig.remove(&self.logs[log].live);
         self.interleave();
         self.begin(log);
+        self.make_recognisable(log);
     }
 
     fn save_as_editor(&mut self, log: usize) {
@@ -248,7 +366,7 @@ impl World {
 
     fn step(&mut self) {
         let log = self.random.usize(..self.logs.len());
-        let (name, operation): (_, fn(&mut Self, usize)) = match self.random.u8(..21) {
+        let (name, operation): (_, fn(&mut Self, usize)) = match self.random.u8(..25) {
             0..=6 => ("append", Self::append),
             7..=8 => ("rename", Self::rename),
             9 => ("append late", Self::append_late),
@@ -260,6 +378,9 @@ impl World {
             17 => ("kill", |world, _| world.kill()),
             18 => ("stop", |world, _| world.rig.stop()),
             19 => ("reload", Self::reload),
+            20 => ("renamecopy", Self::renamecopy),
+            21 => ("trim", Self::trim),
+            22..=23 => ("write an unrelated file", Self::write_unrelated),
             _ => ("check", |world, _| world.check()),
         };
         println!("{name} {}", self.logs[log].live);
@@ -267,13 +388,37 @@ impl World {
         self.interleave();
     }
 
+    /// The set-up, the moves of the log's generations and the warnings, to explain a failure.
+    fn describe(&self, log: &Log) -> String {
+        let glob = &self.rig.sources[0].globs[0].0;
+        let rotated = self.name(0, 0, (0, ""));
+        let mut text = format!("{glob:?}, {rotated}, reserving {:?}\n", log.reserves);
+        let mut last = BTreeMap::new();
+        for event in self.rig.events.borrow().iter() {
+            let Event::Update(Update { file, name, half, bookmark, .. }) = event else { continue };
+            let (name, half, bookmark) = (name.clone(), half.clone(), bookmark.clone());
+            let saved = Saved { file: *file, name, half, bookmark };
+            let (Bookmark { kind, path, offset, gone, short, overwritten, .. }, _) =
+                Bookmark::decode(&saved, Default::default()).unwrap();
+            let state = format!("{kind:?} {path:?}, gone {gone:?}, {short}, {overwritten}");
+            if state.contains(&format!("/{}", log.letter))
+                && last.insert(*file, state.clone()).as_ref() != Some(&state)
+            {
+                text += &format!("{file:?} at {offset}: {state}\n");
+            }
+        }
+        text + &self.rig.warnings().join("\n")
+    }
+
     fn check(&mut self) {
         self.sync();
-        let stored = self.rig.generations();
+        let mut stored = self.rig.generations();
+        // A wide glob asks for the unrelated files too.
+        stored.retain(|_, stored| self.exact || !stored.name.contains("unrelated"));
         // A generation's last half line may be stored already, or still be held as a half.
         let ended = |text: &[u8]| [text, if text.ends_with(b"\n") { b"" } else { b"\n" }].concat();
         for log in &self.logs {
-            let own = stored.values().filter(|stored| stored.name.starts_with(&log.live));
+            let own = stored.values().filter(|stored| stored.name.starts_with(log.letter));
             let own = own.map(|stored| [&stored.lines[..], &stored.half].concat());
             let stored: Vec<_> =
                 own.filter(|text| !text.is_empty()).map(|text| ended(&text)).collect();
@@ -286,10 +431,11 @@ impl World {
             let lengths = |texts: &[Vec<u8>]| texts.iter().map(Vec::len).collect::<Vec<_>>();
             assert!(
                 stored == written,
-                "{}: stored {:?}, written {:?}",
+                "{}: stored {:?}, written {:?}\n{}",
                 log.live,
                 lengths(&stored),
-                lengths(&written)
+                lengths(&written),
+                self.describe(log),
             );
         }
     }

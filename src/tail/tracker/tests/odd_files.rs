@@ -4,6 +4,8 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{PermissionsExt, chown, lchown, symlink};
 
+use rustix::thread::{CapabilitySet, CapabilitySets};
+
 use super::*;
 
 #[test]
@@ -45,7 +47,7 @@ fn a_busy_file_starves_none_and_holds_up_no_sync() {
         rig.tracker().read();
         matches!(rig.events.borrow().last(), Some(Event::Synced(1, Ok(()))))
     });
-    assert!(synced && rig.tracker().descriptors.spare() < 4);
+    assert!(synced && rig.tracker().ledger.descriptors.spare() < 4);
     assert_eq!(rig.generations().values().filter(|stored| !stored.lines.is_empty()).count(), 101);
 }
 
@@ -94,15 +96,15 @@ fn a_directory_is_reported_unless_the_glob_takes_all_that_is_in_it() {
 fn an_unreadable_file_is_tried_again() {
     let mut rig = Rig::new(&["*.log"]);
     rig.append("app.log", "one\n");
-    let allow = |rig: &Rig, mode| {
-        fs::set_permissions(rig.path("app.log"), fs::Permissions::from_mode(mode)).unwrap()
-    };
-    allow(&rig, 0);
-    if !rustix::process::geteuid().is_root() {
-        rig.run();
-        rig.expect_warning(&["app.log", "denied"]);
-    }
-    allow(&rig, 0o600);
+    set_mode(&rig, "app.log", 0);
+    // Without its capabilities, root too is bound by the mode. They belong to this thread alone.
+    let held = rustix::thread::capabilities(None).unwrap();
+    let none = CapabilitySets { effective: CapabilitySet::empty(), ..held };
+    rustix::thread::set_capabilities(None, none).unwrap();
+    rig.run();
+    rustix::thread::set_capabilities(None, held).unwrap();
+    rig.expect_warning(&["app.log", "denied"]);
+    set_mode(&rig, "app.log", 0o600);
     rig.expect(&[("app.log", "one\n")]);
 }
 
@@ -186,31 +188,41 @@ fn a_file_of_bare_carriage_returns_is_reported() {
     rig.expect_warning(&["carriage returns"]);
 }
 
-#[test]
-fn planted_links_expose_nothing() {
-    const PLANTER: u32 = 54321;
-    let mut rig = Rig::new(&["watched/*.log", "watched/*/*.log"]);
-    let mode =
-        |name, mode| fs::set_permissions(rig.path(name), fs::Permissions::from_mode(mode)).unwrap();
-    for (name, bits) in [
-        ("secret", 0o640),
-        ("linked", 0o600),
-        ("closed/inner.log", 0o644),
-        ("public", 0o644),
-        ("roots", 0o600),
-    ] {
+fn set_mode(rig: &Rig, name: &str, mode: u32) {
+    fs::set_permissions(rig.path(name), fs::Permissions::from_mode(mode)).unwrap();
+}
+
+/// Follows a directory that anyone can write to, beside files of several modes.
+fn rig_for_links() -> Rig {
+    let rig = Rig::new(&["watched/*.log", "watched/*/*.log"]);
+    for (name, mode) in [("secret", 0o640), ("closed/inner.log", 0o644), ("public", 0o644)] {
         rig.append(name, format!("{name}\n"));
-        mode(name, bits);
+        set_mode(&rig, name, mode);
     }
     fs::create_dir(rig.path("watched")).unwrap();
-    mode("watched", 0o777);
-    mode("closed", 0o700);
-    mode("", 0o755);
-    fs::hard_link(rig.path("linked"), rig.path("watched/hard.log")).unwrap();
-    symlink("../roots", rig.path("watched/trusted.log")).unwrap();
-    let mut expected = vec![("watched/trusted.log", "roots\n")];
-    // Only root can give a link to another user.
-    if rustix::process::geteuid().is_root() {
+    for (name, mode) in [("watched", 0o777), ("closed", 0o700), ("", 0o755)] {
+        set_mode(&rig, name, mode);
+    }
+    rig
+}
+
+#[test]
+fn a_hard_link_that_anyone_could_have_planted_is_refused_and_the_users_own_symlink_is_not() {
+    let mut rig = rig_for_links();
+    fs::hard_link(rig.path("secret"), rig.path("watched/hard.log")).unwrap();
+    symlink("../closed/inner.log", rig.path("watched/trusted.log")).unwrap();
+    rig.expect(&[("watched/trusted.log", "closed/inner.log\n")]);
+    rig.expect_warning(&["hard.log", "hard link"]);
+}
+
+mod needs_root {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs root"]
+    fn planted_symlinks_expose_nothing() {
+        const PLANTER: u32 = 54321;
+        let mut rig = rig_for_links();
         for (target, link) in [
             ("secret", "a.log"),
             ("closed/inner.log", "b.log"),
@@ -221,15 +233,13 @@ fn planted_links_expose_nothing() {
             lchown(rig.path("watched").join(link), Some(PLANTER), None).unwrap();
         }
         chown(rig.path("watched"), Some(PLANTER), None).unwrap();
-        expected.insert(0, ("watched/d.log", "public\n"));
         rig.sync();
         rig.expect_warning(&["a.log", "symlink"]);
         // Nor does the link lend its right to the files beside its target, even once it is gone.
         rig.remove("watched/d.log");
         rig.stop();
         rig.append("public.1", "rotated and closed\n");
-        fs::set_permissions(rig.path("public.1"), fs::Permissions::from_mode(0o600)).unwrap();
+        set_mode(&rig, "public.1", 0o600);
+        rig.expect(&[("watched/d.log", "public\n")]);
     }
-    rig.expect(&expected);
-    rig.expect_warning(&["hard.log", "hard link"]);
 }

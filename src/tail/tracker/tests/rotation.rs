@@ -248,7 +248,7 @@ fn a_deleted_file_is_drained_checkpointed_and_closed() {
     writer.write_all(b"late").unwrap();
     rig.wait(2);
     rig.wait(2);
-    assert_eq!(rig.tracker().descriptors.spare(), 64);
+    assert_eq!(rig.tracker().ledger.descriptors.spare(), 64);
     assert!(rig.status().files.is_empty());
     rig.expect(&[("app.log", "one\ntwo\nlate\n")]);
     assert!(rig.warnings().iter().all(|warning| !warning.contains("lost")));
