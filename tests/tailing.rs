@@ -278,36 +278,49 @@ fn a_sync_stores_what_it_can_and_names_what_it_cannot_read() {
 }
 
 #[test]
-fn a_link_planted_by_another_user_exposes_nothing() {
-    const PLANTER: u32 = 54321;
+fn a_link_of_the_daemons_own_user_is_followed_to_a_private_file() {
     let mut daemon = Daemon::new("");
-    let mode = |name: &str, mode| {
-        fs::set_permissions(daemon.path(name), Permissions::from_mode(mode)).unwrap()
-    };
-    for (name, bits) in [("secret", 0o600), ("public", 0o644), ("own", 0o600)] {
-        append(daemon.path(name), format!("{name}\n"));
-        mode(name, bits);
-    }
-    mode("", 0o755);
-    mode("logs", 0o1777);
+    append(daemon.path("own"), "own\n");
+    fs::set_permissions(daemon.path("own"), Permissions::from_mode(0o600)).unwrap();
+    fs::set_permissions(daemon.path("logs"), Permissions::from_mode(0o1777)).unwrap();
     symlink(daemon.path("own"), daemon.log("a.log")).unwrap();
     daemon.start();
     assert_eq!(daemon.stored(), "own\n");
-    // Only root can act as a second user.
-    if !geteuid().is_root() {
-        return;
+}
+
+mod needs_root {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs root"]
+    fn a_link_planted_by_another_user_exposes_nothing() {
+        const PLANTER: u32 = 54321;
+        assert!(geteuid().is_root(), "only root can act as a second user");
+        let mut daemon = Daemon::new("");
+        let mode = |name: &str, mode| {
+            fs::set_permissions(daemon.path(name), Permissions::from_mode(mode)).unwrap()
+        };
+        for (name, bits) in [("secret", 0o600), ("public", 0o644), ("own", 0o600)] {
+            append(daemon.path(name), format!("{name}\n"));
+            mode(name, bits);
+        }
+        mode("", 0o755);
+        mode("logs", 0o1777);
+        symlink(daemon.path("own"), daemon.log("a.log")).unwrap();
+        daemon.start();
+        assert_eq!(daemon.stored(), "own\n");
+        // The link flips between a file that its owner may read and one that it may not.
+        let flip = "for i in $(seq 100); do ln -sfn ../public b.log; ln -sfn ../secret b.log; done; ln -s ../public c.log";
+        let planted = Command::new("sh")
+            .args(["-ec", flip])
+            .current_dir(daemon.path("logs"))
+            .uid(PLANTER)
+            .gid(PLANTER)
+            .status();
+        assert!(planted.unwrap().success());
+        assert_eq!(daemon.stored(), "own\npublic\n");
+        assert!(daemon.ctl(&["status"]).contains("b.log is skipped: a symlink"));
     }
-    // The link flips between a file that its owner may read and one that it may not.
-    let flip = "for i in $(seq 100); do ln -sfn ../public b.log; ln -sfn ../secret b.log; done; ln -s ../public c.log";
-    let planted = Command::new("sh")
-        .args(["-ec", flip])
-        .current_dir(daemon.path("logs"))
-        .uid(PLANTER)
-        .gid(PLANTER)
-        .status();
-    assert!(planted.unwrap().success());
-    assert_eq!(daemon.stored(), "own\npublic\n");
-    assert!(daemon.ctl(&["status"]).contains("b.log is skipped: a symlink"));
 }
 
 #[test]
