@@ -13,8 +13,36 @@ use super::survey::Directories;
 
 /// While the tail thread is blocked, more changed paths than this are summed up as "look at all".
 const MAX_NOTED: usize = 4096;
-/// The magic numbers of NFS, CIFS, SMB2, FUSE, 9p and Ceph.
-const REMOTE: [u32; 6] = [0x6969, 0xff53_4d42, 0xfe53_4d42, 0x6573_5546, 0x0102_1997, 0x00c3_6400];
+
+/// The filesystems that another machine, or a virtual machine's host, can write to without an event
+/// here. The numbers are `statfs`'s, as in `linux/magic.h` or in the filesystem's own source.
+const REMOTE: &[u32] = &[
+    0x0102_1997, // 9p
+    0x6163_6673, // ACFS
+    0x5346_414f, // AFS: OpenAFS
+    0x6b41_4653, // AFS: the kernel's client
+    0x1983_0326, // BeeGFS
+    0x00c3_6400, // Ceph
+    0xff53_4d42, // CIFS
+    0x7375_7245, // Coda
+    0x6573_5546, // FUSE, and so sshfs, GlusterFS and virtiofs
+    0x0116_1970, // GFS2
+    0x4750_4653, // GPFS
+    0x0131_11a8, // IBRIX
+    0x0bd0_0bd0, // Lustre
+    0x0000_564c, // NCP
+    0x0000_6969, // NFS
+    0x7461_636f, // OCFS2
+    0x2003_0528, // OrangeFS
+    0xaad7_aaea, // PanFS
+    0x7c7c_6673, // prl_fs: Parallels' shared folders
+    0x0000_517b, // SMB
+    0xfe53_4d42, // SMB2
+    0xbeef_dead, // StorNext
+    0x786f_4256, // vboxsf: VirtualBox's shared folders
+    0xbacb_acbc, // vmhgfs: VMware's shared folders
+    0xa501_fcf5, // VxFS, which may be clustered
+];
 
 /// What has changed since the tail thread last looked.
 #[derive(Default)]
@@ -179,6 +207,20 @@ mod tests {
     use notify::event::Flag;
 
     use super::*;
+
+    #[test]
+    fn shared_filesystems_are_polled_and_local_ones_are_not() {
+        for magic in [libc::AFS_SUPER_MAGIC, libc::CODA_SUPER_MAGIC, libc::OCFS2_SUPER_MAGIC] {
+            assert!(REMOTE.contains(&(magic as u32)), "{magic:#x}");
+        }
+        // These numbers spell names; vboxsf's is "VBox" backwards.
+        for name in [b"kAFS", b"GPFS", b"acfs", b"xoBV", b"\xffSMB", b"\xfeSMB"] {
+            assert!(REMOTE.contains(&u32::from_be_bytes(*name)), "{}", name.escape_ascii());
+        }
+        for magic in [libc::EXT4_SUPER_MAGIC, libc::TMPFS_MAGIC, libc::OVERLAYFS_SUPER_MAGIC] {
+            assert!(!REMOTE.contains(&(magic as u32)), "{magic:#x}");
+        }
+    }
 
     #[test]
     fn inotifys_limits_lead_to_a_scan_and_name_their_sysctl() {
