@@ -245,3 +245,27 @@ fn a_sources_format_and_encoding_apply() {
     daemon.ctl(&["import", "--format", "cri", "--encoding", "latin1", "--strip-ansi", path]);
     assert!(daemon.stored().ends_with("café noir\n"), "{}", daemon.stored());
 }
+
+#[test]
+fn junk_after_a_gzip_file_is_a_warning_but_damage_is_refused() {
+    let daemon = Daemon::started("");
+    let import = |parts: &[&[u8]]| {
+        fs::write(daemon.path("old.gz"), parts.concat()).unwrap();
+        let output = daemon.try_ctl(&["import", daemon.path("old.gz").to_str().unwrap()]);
+        (output.status.code(), text(&output.stderr))
+    };
+    let lines = numbered("a", 0..10) + "no newline";
+    let sound = gzip(&lines);
+    let mut damaged = sound.clone();
+    damaged[sound.len() - 8] ^= 1;
+
+    let (code, said) = import(&[&damaged, b"junk junk\n"]);
+    assert!(code == Some(2) && said.contains("is damaged"), "{said}");
+    assert_eq!(daemon.stored(), "");
+    let (code, said) = import(&[&sound, b"junk junk\n"]);
+    assert!(code == Some(0) && said.contains("old.gz: left out 10 B of junk"), "{said}");
+    assert_eq!(daemon.stored(), lines);
+    let (code, said) = import(&[&sound, &[0; 512]]);
+    assert!(code == Some(0) && !said.contains("junk"), "{said}");
+    assert_eq!(daemon.stored(), lines);
+}

@@ -1,6 +1,8 @@
 //! Recognises and unpacks compressed files by their content.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::cell::Cell;
+use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
+use std::rc::Rc;
 
 use flate2::bufread::GzDecoder;
 
@@ -47,18 +49,20 @@ impl Packing {
         Err(refusal(unsupported))
     }
 
+    /// Junk after the end of a gzip file is an error here, which comes after all of the text.
     pub fn reader<'a>(self, packed: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
-        self.reader_within(DAEMON_WINDOW, packed)
+        self.reader_within(DAEMON_WINDOW, Junk::Refuse, packed)
     }
 
     fn reader_within<'a>(
         self,
         window: u32,
+        junk: Junk,
         packed: impl Read + 'a,
     ) -> io::Result<Box<dyn Read + 'a>> {
         let packed = BufReader::with_capacity(INPUT_BUFFER, packed);
         Ok(match self {
-            Self::Gzip => Box::new(Members(Some(GzDecoder::new(packed)))),
+            Self::Gzip => Box::new(Members::new(packed, junk)),
             Self::Zstd => {
                 let mut decoder = zstd::Decoder::with_buffer(packed)?;
                 decoder.window_log_max(window)?;
@@ -74,39 +78,98 @@ fn refusal(format: &str) -> io::Error {
     io::Error::new(io::ErrorKind::Unsupported, message)
 }
 
+/// What to do with bytes that follow the last member of a gzip file.
+enum Junk {
+    Refuse,
+    /// Pass over them, and add their number to this count.
+    Skip(Rc<Cell<u64>>),
+}
+
 /// The members of a gzip file. Like gzip, it skips the zeros that pad one to a block's size.
-struct Members<R>(Option<GzDecoder<R>>);
+struct Members<R> {
+    /// It reads the bytes that showed it to be a member, then the rest of the file.
+    current: Option<GzDecoder<Chain<Cursor<Vec<u8>>, R>>>,
+    /// The first bytes after `current`, once that has ended and its padding is skipped.
+    following: Vec<u8>,
+    junk: Junk,
+}
+
+impl<R: BufRead> Members<R> {
+    /// Every member begins with `1f 8b 08`.
+    const SIGNATURE_LEN: usize = 3;
+
+    fn new(packed: R, junk: Junk) -> Self {
+        let first = GzDecoder::new(Cursor::default().chain(packed));
+        Self { current: Some(first), following: Vec::new(), junk }
+    }
+}
 
 impl<R: BufRead> Read for Members<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while let Some(member) = &mut self.0 {
+        while let Some(member) = &mut self.current {
             let length = member.read(buffer)?;
             if length > 0 || buffer.is_empty() {
                 return Ok(length);
             }
-            let rest = member.get_mut();
-            match rest.fill_buf()? {
-                [] => break,
-                bytes @ [0, ..] => {
-                    let zeros = bytes.iter().take_while(|&&byte| byte == 0).count();
-                    rest.consume(zeros);
+            let (_, rest) = member.get_mut().get_mut();
+            if self.following.is_empty() {
+                skip_zeros(rest)?;
+            }
+            let missing = Self::SIGNATURE_LEN - self.following.len();
+            rest.take(missing as u64).read_to_end(&mut self.following)?;
+            match (&self.following[..], &self.junk) {
+                ([], _) => break,
+                // A signature that is cut short or has one wrong byte is a broken member's, not
+                // junk. The decoder then reports it.
+                ([0x1f] | [0x1f, 0x8b, ..] | [0x1f, _, 8] | [_, 0x8b, 8], _) => {
+                    let start = Cursor::new(std::mem::take(&mut self.following));
+                    let rest = self.current.take().map(|ended| ended.into_inner().into_inner().1);
+                    self.current = rest.map(|rest| GzDecoder::new(start.chain(rest)));
                 }
-                _ => self.0 = self.0.take().map(|ended| GzDecoder::new(ended.into_inner())),
+                (_, Junk::Refuse) => {
+                    let message = "what follows the end of the gzip data is not gzip";
+                    return Err(io::Error::new(io::ErrorKind::InvalidData, message));
+                }
+                (start, Junk::Skip(count)) => {
+                    // Reading to the end also has any layer around this one verify its checksum.
+                    let length = io::copy(&mut start.chain(rest), &mut io::sink())?;
+                    count.set(count.get() + length);
+                    self.current = None;
+                }
             }
         }
         Ok(0)
     }
 }
 
+fn skip_zeros(input: &mut impl BufRead) -> io::Result<()> {
+    loop {
+        match input.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(()),
+            zeros => input.consume(zeros),
+        }
+    }
+}
+
 pub struct Unpacked<'a> {
     pub text: Box<dyn Read + 'a>,
     pub was_packed: bool,
+    junk: Rc<Cell<u64>>,
+}
+
+impl Unpacked<'_> {
+    /// How many bytes were left out because they follow the end of gzip data, not counting zeros
+    /// that pad it. Known once `text` has been read to its end.
+    pub fn junk_bytes(&self) -> u64 {
+        self.junk.get()
+    }
 }
 
 /// The bytes of `input`, out of all their layers of gzip and zstd. Other well-known archive formats
 /// are refused by name.
 pub fn unpack<'a>(input: impl Read + 'a) -> io::Result<Unpacked<'a>> {
     let mut input: Box<dyn Read + 'a> = Box::new(input);
+    let junk = Rc::<Cell<u64>>::default();
     for layers in 0..=MOST_LAYERS {
         // No magic has a newline before it, so a slow pipe's first line need not wait for more.
         let (mut rest, mut start) = (BufReader::new(input), Vec::new());
@@ -117,8 +180,10 @@ pub fn unpack<'a>(input: impl Read + 'a) -> io::Result<Unpacked<'a>> {
         let packing = Packing::of(&start)?;
         let whole = Cursor::new(start).chain(rest);
         match packing {
-            Some(packing) => input = packing.reader_within(CLIENT_WINDOW, whole)?,
-            None => return Ok(Unpacked { text: Box::new(whole), was_packed: layers > 0 }),
+            Some(packing) => {
+                input = packing.reader_within(CLIENT_WINDOW, Junk::Skip(junk.clone()), whole)?
+            }
+            None => return Ok(Unpacked { text: Box::new(whole), was_packed: layers > 0, junk }),
         }
     }
     Err(refusal(&format!("more than {MOST_LAYERS} layers")))
@@ -150,6 +215,49 @@ mod tests {
         let padded = [gzip(b"te"), gzip(b"xt\n"), vec![0; 3 * INPUT_BUFFER]].concat();
         for packed in [gzip(&gzip(b"text\n")), gzip(&wide), wide, padded] {
             assert_eq!(unpacked(&packed).unwrap(), "text\n");
+        }
+    }
+
+    #[test]
+    fn junk_after_gzip_data_is_left_out_and_counted() {
+        let case = |parts: &[&[u8]], junk| {
+            let whole = parts.concat();
+            let by_byte =
+                whole.chunks(1).fold(Box::new(io::empty()) as Box<dyn Read>, |read, byte| {
+                    Box::new(read.chain(byte))
+                });
+            for mut unpacked in [unpack(&whole[..]).unwrap(), unpack(by_byte).unwrap()] {
+                assert_eq!(io::read_to_string(&mut unpacked.text).unwrap(), "text\n");
+                assert_eq!(unpacked.junk_bytes(), junk);
+            }
+        };
+        let text = gzip(b"text\n");
+        case(&[&text, b"junk junk junk\n"], 15);
+        case(&[&text, b"\n"], 1);
+        case(&[&text, b"\x1fjunk"], 5);
+        case(&[&text, &[0; 20]], 0);
+        case(&[&text, &[0; 20], b"junk"], 4);
+        case(&[&gzip(b"te"), &gzip(b"xt\n"), b"junk"], 4);
+        case(&[&gzip(&[&text[..], b"inner"].concat()), b"outer"], 10);
+    }
+
+    #[test]
+    fn damage_is_not_taken_for_junk() {
+        let flipped = |mut bytes: Vec<u8>, at: usize| {
+            bytes[at] ^= 0x40;
+            bytes
+        };
+        let text = gzip(b"text\n");
+        let checksum = |member: &[u8]| member.len() - 8;
+        let around_junk = gzip(&[&text[..], &[b'j'; 3 * INPUT_BUFFER]].concat());
+        assert!(unpacked(&flipped(around_junk.clone(), checksum(&around_junk))).is_err());
+        for at in [0, 1, 2, checksum(&text)] {
+            let second = flipped(text.clone(), at);
+            assert!(unpacked(&[&text, &second, &b"junk"[..]].concat()).is_err(), "{at}");
+        }
+        for length in 1..text.len() {
+            let error = unpacked(&[&text, &text[..length]].concat()).unwrap_err();
+            assert_eq!(error.kind(), io::ErrorKind::UnexpectedEof, "{length}");
         }
     }
 

@@ -84,7 +84,7 @@ impl Arguments {
         let size = metadata.as_ref().map(|metadata| metadata.len());
         size.map_or(Ok(()), |size| check_archive(&file, size))?;
         let progress = progress::bar(size);
-        let mut text = unpack(progress.wrap_read(file))?.text;
+        let mut unpacked = unpack(progress.wrap_read(file))?;
 
         let mut exchange = target.send(&Request::Import(Import {
             name: self.name.clone().unwrap_or(own_name).into(),
@@ -101,7 +101,7 @@ impl Arguments {
         exchange.receive(terminal)?;
         let mut piece = vec![0; PIECE];
         let last = loop {
-            let length = match text.read(&mut piece) {
+            let length = match unpacked.text.read(&mut piece) {
                 Ok(0) => break Reply::Done(Box::default()),
                 Ok(length) => length,
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
@@ -118,7 +118,12 @@ impl Arguments {
             }
         };
         _ = exchange.send(&last, &[]);
-        exchange.receive(terminal)
+        let mut done = exchange.receive(terminal)?;
+        if let junk @ 1.. = unpacked.junk_bytes() {
+            let junk = HumanBytes(junk);
+            done.warnings.push(format!("left out {junk} of junk after the end of the gzip data"));
+        }
+        Ok(done)
     }
 }
 
