@@ -2,6 +2,7 @@
 //! values and absolute paths.
 
 pub mod defaults;
+pub mod glob;
 mod paths;
 mod schema;
 mod table;

@@ -1,12 +1,12 @@
 //! Makes the paths and globs that a user wrote absolute. Errors are reasons for a message.
 
-use std::ffi::OsString;
 use std::io;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use globset::Glob;
 
+use super::glob::{characters, escape};
 use crate::tail;
 
 /// The directories that relative paths and `~` start from.
@@ -31,7 +31,7 @@ impl Base {
 
     /// What is put in front is escaped, so that it matches only itself.
     pub fn glob(&self, glob: &Path) -> Result<PathBuf, String> {
-        Glob::new(&glob.to_string_lossy()).map_err(|error| {
+        Glob::new(&characters(glob.as_os_str().as_bytes())).map_err(|error| {
             format!(
                 "{}; to match one of *?[]{{}} itself, put it in brackets, as in [[]",
                 error.kind()
@@ -87,16 +87,4 @@ fn climb<'a>(start: &Path, mut rest: &'a Path) -> (PathBuf, &'a Path) {
         start = start.canonicalize().unwrap_or(start);
     }
     (start, rest)
-}
-
-/// `globset::escape`, but for any bytes and for backslashes too.
-fn escape(literal: &Path) -> PathBuf {
-    let mut glob = Vec::new();
-    for &byte in literal.as_os_str().as_bytes() {
-        match byte {
-            b'*' | b'?' | b'[' | b']' | b'{' | b'}' | b'\\' => glob.extend([b'[', byte, b']']),
-            _ => glob.push(byte),
-        }
-    }
-    OsString::from_vec(glob).into()
 }

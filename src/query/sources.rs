@@ -5,33 +5,39 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use globset::{GlobBuilder, GlobSet};
+use globset::GlobBuilder;
 
 use super::Error;
+use crate::config::glob::{Matcher, characters};
 use crate::protocol::Text;
 use crate::store::Reader;
 
 pub struct Sources {
     /// The arguments as they are, so that a name is found whatever characters it has.
     paths: Vec<PathBuf>,
-    globs: GlobSet,
+    globs: Matcher,
 }
 
 impl Sources {
     /// An absolute glob is matched as the shell would. Any other is matched against the end of a
     /// path, and its `*` crosses slashes, so `*nginx*` finds `/var/log/nginx/error.log`.
     pub fn new(arguments: &[Text]) -> Result<Sources, Error> {
-        let refused = |error: globset::Error| Error::Refused(format!("bad --source: {error}"));
-        let mut globs = GlobSet::builder();
-        for glob in arguments.iter().filter_map(|argument| str::from_utf8(&argument.0).ok()) {
+        let refused = |cause: String| Error::Refused(format!("bad --source: {cause}"));
+        let mut globs = Vec::new();
+        for Text(argument) in arguments {
+            let glob = characters(argument);
             let absolute = glob.starts_with('/');
-            let glob = if absolute { glob.to_owned() } else { format!("**/{glob}") };
-            globs
-                .add(GlobBuilder::new(&glob).literal_separator(absolute).build().map_err(refused)?);
+            let glob = if absolute { glob } else { format!("**/{glob}").into() };
+            match GlobBuilder::new(&glob).literal_separator(absolute).build() {
+                Ok(glob) => globs.push(glob),
+                // In Shift JIS and the like, half of a character can look like a `[`.
+                Err(_) if str::from_utf8(argument).is_err() => {}
+                Err(error) => return Err(refused(error.to_string())),
+            }
         }
         let paths =
             arguments.iter().map(|argument| OsStr::from_bytes(&argument.0).into()).collect();
-        Ok(Sources { paths, globs: globs.build().map_err(refused)? })
+        Ok(Sources { paths, globs: Matcher::new(globs).map_err(refused)? })
     }
 
     pub fn is_everything(&self) -> bool {
@@ -40,7 +46,7 @@ impl Sources {
 
     pub fn contains(&self, name: &Path) -> bool {
         self.paths.iter().any(|path| name.starts_with(path) || name.ends_with(path))
-            || self.globs.is_match(name)
+            || self.globs.is_match(name.as_os_str())
     }
 }
 

@@ -4,12 +4,16 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path};
 
-use globset::{GlobBuilder, GlobMatcher};
+use globset::GlobBuilder;
+
+use crate::config::glob::{Matcher, characters};
 
 #[derive(Clone, Debug)]
 pub enum Step {
     Literal(OsString),
-    Wildcard(GlobMatcher),
+    /// A bare `*`.
+    Any,
+    Wildcard(Matcher),
     /// `**`: any number of directories.
     Descend,
 }
@@ -19,26 +23,25 @@ impl Step {
         if name == "**" {
             return Ok(Self::Descend);
         }
+        if name == "*" {
+            return Ok(Self::Any);
+        }
         if !name.as_bytes().iter().any(|byte| b"*?[{\\".contains(byte)) {
             return Ok(Self::Literal(name.to_owned()));
         }
-        let text = name
-            .to_str()
-            .ok_or("a name with wildcards must be UTF-8; put `?` for each other byte")?;
-        let glob = GlobBuilder::new(text).empty_alternates(true).build();
-        Ok(Self::Wildcard(glob.map_err(|error| error.kind().to_string())?.compile_matcher()))
+        let glob = GlobBuilder::new(&characters(name.as_bytes())).empty_alternates(true).build();
+        Matcher::new([glob.map_err(|error| error.kind().to_string())?]).map(Self::Wildcard)
     }
 
-    /// Whether it is a bare `*`.
     pub fn is_any(&self) -> bool {
-        matches!(self, Self::Wildcard(glob) if glob.glob().glob() == "*")
+        matches!(self, Self::Any)
     }
 
     pub fn matches(&self, name: &OsStr) -> bool {
         match self {
             Self::Literal(literal) => literal == name,
             Self::Wildcard(glob) => glob.is_match(name),
-            Self::Descend => true,
+            Self::Any | Self::Descend => true,
         }
     }
 }
@@ -58,7 +61,7 @@ impl Pattern {
         let mut steps: Vec<_> = names(glob).map(Step::parse).collect::<Result<_, _>>()?;
         match steps.last() {
             None => return Err("it names no file; end it with a name or with `*`".into()),
-            Some(Step::Descend) => steps.push(Step::parse("*".as_ref())?),
+            Some(Step::Descend) => steps.push(Step::Any),
             Some(_) => {}
         }
         Ok(Self(steps))
@@ -140,6 +143,7 @@ mod tests {
         };
         assert!(matches("/a/*.log", b"/a/b.log"));
         assert!(matches("/a/*.log", b"/a/caf\xe9.log"));
+        assert!(matches("/?/caf?.log", "/é/café.log".as_bytes()));
         assert!(!matches("/a/*.log", b"/a/b/c.log"));
         assert!(matches("/a/**/*.log", b"/a/c.log"));
         assert!(matches("/a/**/*.log", b"/a/b/b/c.log"));

@@ -6,6 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
 use super::terminal::complain;
+use crate::config::glob;
 use crate::protocol::Text;
 use crate::query::escape;
 
@@ -29,9 +30,9 @@ impl Sources {
             self.globs.extend(names.into_iter().map(|name| resolve(name.into())));
         } else if !names.is_empty() {
             for directory in self.paths.extract_if(.., |path| as_path(path).is_dir()) {
-                let directory = globset::escape(&as_path(&directory).to_string_lossy());
-                let below = |name| format!("{}/**/{name}", directory.trim_end_matches('/'));
-                self.globs.extend(names.iter().map(|name| Text(below(name).into())));
+                let below = glob::escape(as_path(&directory)).join("**/").into_os_string();
+                let glob = |name: &String| Text([below.as_bytes(), name.as_bytes()].concat());
+                self.globs.extend(names.iter().map(glob));
             }
         }
         self
