@@ -181,6 +181,40 @@ mod needs_root {
         }
     }
 
+    /// Starts the daemon as `user`, in the namespaces that these options of `unshare` make.
+    fn start_unshared(daemon: &mut Daemon, user: User, options: &[&str]) {
+        let mut command = user.command("unshare");
+        command.args(options).arg(daemon.path("oespd"));
+        daemon.start_as(command);
+    }
+
+    #[test]
+    #[ignore = "needs root"]
+    fn clients_outside_its_pid_namespace_have_their_usual_rights() {
+        let mut daemon = among_users(&format!("socket_group = '{READERS}'"));
+        start_unshared(&mut daemon, ROOT, &["--pid", "--fork", "--kill-child", "--mount-proc"]);
+        ROOT.ctl(&daemon, &["seal"]).unwrap();
+        assert_eq!(READER.ctl(&daemon, &["cat"]).unwrap(), SECRET);
+        READER.is_denied(&daemon, &["seal"]);
+    }
+
+    #[test]
+    #[ignore = "needs root"]
+    fn a_user_who_is_not_in_its_user_namespace_is_taken_for_no_other() {
+        let overflow = |id| fs::read_to_string(format!("/proc/sys/kernel/overflow{id}")).unwrap();
+        let (nobody, nogroup) = (overflow("uid"), overflow("gid"));
+        // In the second case, all unmapped clients seem to have the daemon's user and group.
+        for (user, group) in [("0", "0"), (nobody.trim(), nogroup.trim())] {
+            let mut daemon = among_users(&format!("socket_group = '{group}'"));
+            start_unshared(&mut daemon, SERVICE, &["--map-user", user, "--map-group", group]);
+            assert_eq!(daemon.stored(), SECRET);
+            assert_eq!(READER.ctl(&daemon, &["cat"]).unwrap(), SECRET);
+            assert!(READER.ctl(&daemon, &["seal"]).unwrap_err().contains("user namespace"));
+            STRANGER.is_denied(&daemon, &["cat"]);
+            assert_eq!(SERVICE.ctl(&daemon, &["seal"]).is_ok(), user == "0");
+        }
+    }
+
     #[test]
     #[ignore = "needs root"]
     fn a_socket_group_that_the_daemon_is_not_in_stops_it() {

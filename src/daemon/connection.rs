@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use super::peer::Peer;
 use crate::config::Limits;
 use crate::protocol::Reply;
 use crate::query::Output;
@@ -19,8 +20,7 @@ const STALLED: Duration = Duration::from_secs(1);
 /// The part of a connection that the listener sees too.
 pub struct Client {
     pub stream: UnixStream,
-    /// It is root, or the daemon's own user.
-    pub privileged: bool,
+    pub peer: Peer,
     waiting: Mutex<Option<Wait>>,
     evicted: AtomicBool,
 }
@@ -32,10 +32,8 @@ enum Wait {
 }
 
 impl Client {
-    pub fn new(stream: UnixStream) -> io::Result<Client> {
-        let user = rustix::net::sockopt::socket_peercred(&stream)?.uid;
-        let privileged = user.is_root() || user == rustix::process::geteuid();
-        Ok(Client { stream, privileged, waiting: Mutex::new(None), evicted: false.into() })
+    pub fn new(stream: UnixStream, peer: Peer) -> Client {
+        Client { stream, peer, waiting: Mutex::new(None), evicted: false.into() }
     }
 
     /// Since when it has held its place without using it.
@@ -101,8 +99,8 @@ impl<'a> Connection<'a> {
         Connection { input, client, limits, deadline: None }
     }
 
-    pub fn is_privileged(&self) -> bool {
-        self.client.privileged
+    pub fn peer(&self) -> Peer {
+        self.client.peer
     }
 
     pub fn input(&mut self) -> &mut impl BufRead {

@@ -4,7 +4,7 @@
 //! another. There is always a further thread waiting for the next.
 
 use std::io::{self, Write};
-use std::os::unix::net::UnixListener;
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use rustix::process::{Resource, getrlimit};
 
 use super::connection::{Client, Connection};
+use super::peer::{Peer, Users};
 use super::{Daemon, requests};
 use crate::protocol::Reply;
 
@@ -27,6 +28,7 @@ const SPARE_THREADS: usize = 2;
 struct Listener {
     socket: UnixListener,
     daemon: Arc<Daemon>,
+    users: Users,
     /// The connections that there are descriptors for.
     most: usize,
     clients: Mutex<Vec<Weak<Client>>>,
@@ -40,6 +42,7 @@ pub fn start(socket: UnixListener, daemon: Arc<Daemon>) -> io::Result<()> {
     let listener = Arc::new(Listener {
         socket,
         daemon,
+        users: Users::current(),
         most,
         clients: Mutex::default(),
         spare: SPARE_THREADS.into(),
@@ -55,7 +58,7 @@ impl Listener {
 
     fn run(self: Arc<Self>) {
         loop {
-            let client = match self.socket.accept().and_then(|(stream, _)| Client::new(stream)) {
+            let client = match self.socket.accept().and_then(|(stream, _)| self.identify(stream)) {
                 Ok(client) => Arc::new(client),
                 Err(error) => {
                     log::warn!("cannot accept a client: {error}");
@@ -79,6 +82,10 @@ impl Listener {
         }
     }
 
+    fn identify(&self, stream: UnixStream) -> io::Result<Client> {
+        self.users.peer_of(&stream).map(|peer| Client::new(stream, peer))
+    }
+
     /// The last spare thread starts another in its place.
     fn leave_the_spares(self: &Arc<Self>) -> Result<(), String> {
         match &mut *self.spare.lock() {
@@ -94,7 +101,7 @@ impl Listener {
         let limit = self.daemon.config.read().limits.max_connections.min(self.most);
         let mut clients = self.clients.lock();
         clients.retain(|client| client.strong_count() > 0);
-        let room = if client.privileged { limit + RESERVED } else { limit };
+        let room = if client.peer == Peer::Privileged { limit + RESERVED } else { limit };
         if clients.len() >= room && !evict_idlest(&mut clients) {
             return Err(format!(
                 "oespd has its limit of {limit} connections; try again, or raise max_connections"

@@ -14,6 +14,7 @@ mod import;
 mod indexer;
 mod intake;
 mod listener;
+mod peer;
 mod process;
 mod requests;
 mod sealing;

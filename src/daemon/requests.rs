@@ -7,6 +7,7 @@ use crossbeam_channel::RecvTimeoutError;
 
 use super::connection::Connection;
 use super::indexer::{Answer, Control};
+use super::peer::Peer;
 use super::{Daemon, health, import};
 use crate::protocol::{Done, Reply, Request};
 use crate::query::{self, Output};
@@ -36,7 +37,7 @@ fn answer(
     connection: &mut Connection,
 ) -> Result<Done, Failure> {
     connection.begin(matches!(request, Request::Query(query) if !query.follow))?;
-    let privileged = connection.is_privileged();
+    let peer = connection.peer();
     let mut order = |control: fn(Answer) -> Control| {
         let send = |answer| daemon.control.send(control(answer)).map_err(|_| STOPPING.into());
         ask(send, connection).map(|()| Done::default())
@@ -47,9 +48,12 @@ fn answer(
         Request::Query(_) | Request::Cat { .. } | Request::Verify {} => {
             read_store(&daemon.store, request, connection)
         }
-        _ if !privileged => {
-            Err("permission denied: only root and oespd's own user may change the store".into())
-        }
+        _ if peer == Peer::Reader => Err(DENIED.into()),
+        _ if peer == Peer::Unmapped => Err(format!(
+            "{DENIED}, and oespd cannot tell who you are from its user namespace; run this as a \
+             user who is mapped there, and not to nobody"
+        )
+        .into()),
         // A file that cannot be read does not keep the others' lines from being sealed.
         Request::Seal {} => order(Control::Sync).and(order(Control::Seal)),
         Request::Reload {} => Ok(Done { warnings: daemon.reload()?, ..Done::default() }),
@@ -58,6 +62,7 @@ fn answer(
 }
 
 pub const NEEDS_A_DAEMON: &str = "this command needs a running oespd; --data-dir only reads";
+const DENIED: &str = "permission denied: only root and oespd's own user may change the store";
 const STOPPING: &str = "oespd is stopping";
 
 /// Sends a question to another thread, and waits for the answer as long as the client does.
