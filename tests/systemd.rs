@@ -168,6 +168,37 @@ fn an_inherited_socket_is_served_and_never_unlinked() {
 }
 
 #[test]
+fn a_stopping_daemon_answers_the_clients_it_has_and_leaves_later_ones_to_the_next() {
+    let mut daemon = Daemon::new("");
+    let socket = daemon.path("sock");
+    let listener = UnixListener::bind(&socket).unwrap();
+    let connect = || {
+        let client = UnixStream::connect(&socket).unwrap();
+        client.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        client
+    };
+    let ask = |mut client: &UnixStream| client.write_all(b"{\"command\":\"sync\"}\n").unwrap();
+    let reply = |client| BufReader::new(client).lines().next().unwrap().unwrap();
+
+    let manager = Manager::start(&mut daemon, activated(listener.try_clone().unwrap()));
+    assert_eq!(manager.next(), "READY=1");
+    // One that never sends its request delays the stop, but not for ever.
+    let (early, _silent) = (connect(), connect());
+    // Clients are accepted in order, so after this those two have been.
+    daemon.ctl(&["status"]);
+    daemon.signal(Signal::TERM);
+    assert_eq!(manager.next(), "STOPPING=1");
+    let late = connect();
+    ask(&early);
+    assert_eq!(reply(early), r#"{"type":"done"}"#);
+    daemon.stop();
+
+    ask(&late);
+    daemon.start_as(activated(listener));
+    assert_eq!(reply(late), r#"{"type":"done"}"#);
+}
+
+#[test]
 fn an_inherited_socket_that_does_not_listen_is_refused() {
     let daemon = Daemon::new("");
     let mut command = activated(UnixDatagram::unbound().unwrap());

@@ -4,7 +4,6 @@
 //! another. There is always a further thread waiting for the next.
 
 use std::io::{self, Write};
-use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -12,6 +11,7 @@ use parking_lot::Mutex;
 use rustix::process::{Resource, getrlimit};
 
 use super::connection::{Client, Connection};
+use super::entrance::{Entrance, Unanswered};
 use super::peer::{Peer, Users};
 use super::{Daemon, requests};
 use crate::protocol::Reply;
@@ -26,7 +26,7 @@ const RESERVED: usize = 4;
 const SPARE_THREADS: usize = 2;
 
 struct Listener {
-    socket: UnixListener,
+    entrance: Arc<Entrance>,
     daemon: Arc<Daemon>,
     users: Users,
     /// The connections that there are descriptors for.
@@ -36,11 +36,11 @@ struct Listener {
     spare: Mutex<usize>,
 }
 
-pub fn start(socket: UnixListener, daemon: Arc<Daemon>) -> io::Result<()> {
+pub fn start(entrance: Arc<Entrance>, daemon: Arc<Daemon>) -> io::Result<()> {
     let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX) / 2;
     let most = descriptors.saturating_sub(OTHER_DESCRIPTORS).max(1) as usize;
     let listener = Arc::new(Listener {
-        socket,
+        entrance,
         daemon,
         users: Users::current(),
         most,
@@ -58,8 +58,9 @@ impl Listener {
 
     fn run(self: Arc<Self>) {
         loop {
-            let client = match self.socket.accept().and_then(|(stream, _)| self.identify(stream)) {
-                Ok(client) => Arc::new(client),
+            let (client, unanswered) = match self.accept() {
+                Ok(Some(accepted)) => accepted,
+                Ok(None) => return,
                 Err(error) => {
                     log::warn!("cannot accept a client: {error}");
                     // The cause, such as a lack of descriptors, would only recur at once.
@@ -73,7 +74,7 @@ impl Listener {
                 continue;
             }
             let limits = self.daemon.config.read().limits;
-            requests::serve(&self.daemon, Connection::new(&client, limits));
+            requests::serve(&self.daemon, Connection::new(&client, limits), unanswered);
             let mut spare = self.spare.lock();
             if *spare >= SPARE_THREADS {
                 return;
@@ -82,8 +83,11 @@ impl Listener {
         }
     }
 
-    fn identify(&self, stream: UnixStream) -> io::Result<Client> {
-        self.users.peer_of(&stream).map(|peer| Client::new(stream, peer))
+    /// `None` once the daemon is stopping.
+    fn accept(&self) -> io::Result<Option<(Arc<Client>, Unanswered)>> {
+        let Some((stream, unanswered)) = self.entrance.accept()? else { return Ok(None) };
+        let peer = self.users.peer_of(&stream)?;
+        Ok(Some((Arc::new(Client::new(stream, peer)), unanswered)))
     }
 
     /// The last spare thread starts another in its place.

@@ -9,6 +9,7 @@
 //! The main thread only starts these and waits for signals.
 
 mod connection;
+mod entrance;
 mod health;
 mod import;
 mod indexer;
@@ -27,6 +28,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use crossbeam_channel::Sender;
 use parking_lot::{Mutex, RwLock};
@@ -35,6 +37,7 @@ pub use settings::{Origin, Settings};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
+use self::entrance::Entrance;
 use self::health::Health;
 use self::import::Imports;
 use self::indexer::{Control, Indexer};
@@ -43,6 +46,9 @@ use self::socket::Socket;
 use crate::config::Config;
 use crate::store::{self, Reader, Writer};
 use crate::tail::{self, Tailer};
+
+/// How long a stop waits for the clients that were accepted before it. Most need milliseconds.
+const LAST_ANSWERS: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -120,7 +126,8 @@ pub fn run(origin: Origin) -> Result<(), Error> {
     });
     let shared = daemon.clone();
     spawn("imports", move || import::end_old_halves(&shared))?;
-    listener::start(socket.listener()?, daemon.clone())?;
+    let entrance = Arc::new(Entrance::new(socket.listener()?)?);
+    listener::start(entrance.clone(), daemon.clone())?;
     systemd::ready();
 
     for signal in &mut signals {
@@ -130,8 +137,10 @@ pub fn run(origin: Origin) -> Result<(), Error> {
             _ => break,
         }
     }
-    systemd::stopping();
     drop(socket);
+    entrance.close();
+    systemd::stopping();
+    entrance.wait_for_answers(LAST_ANSWERS);
     _ = daemon.control.send(Control::Stop);
     // A seal under way is not waited for: its journal is durable, and the next start repeats it.
     indexer.join().expect("a panic ends the process")?;

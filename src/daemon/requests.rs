@@ -6,6 +6,7 @@ use std::time::Duration;
 use crossbeam_channel::RecvTimeoutError;
 
 use super::connection::Connection;
+use super::entrance::Unanswered;
 use super::indexer::{Answer, Control};
 use super::peer::Peer;
 use super::{Daemon, health, import};
@@ -16,10 +17,16 @@ use crate::store::Reader;
 /// Why a request failed, in words for whoever sent it.
 pub type Failure = Box<dyn Error>;
 
-pub(super) fn serve(daemon: &Daemon, mut connection: Connection) {
+pub(super) fn serve(daemon: &Daemon, mut connection: Connection, unanswered: Unanswered) {
     let outcome = match Request::read(connection.input()) {
         Ok(None) => return,
-        Ok(Some(request)) => answer(daemon, &request, &mut connection),
+        Ok(Some(request)) => {
+            // Its answer has no end for a stop to wait for.
+            if matches!(&request, Request::Query(query) if query.follow) {
+                drop(unanswered);
+            }
+            answer(daemon, &request, &mut connection)
+        }
         Err(error) => Err(error.into()),
     };
     let reply = outcome.map_or_else(

@@ -57,7 +57,6 @@ fn inherited() -> io::Result<Option<Socket>> {
     if listener.local_addr().is_err() || !rustix::net::sockopt::socket_acceptconn(&listener)? {
         return Err(io::Error::other("the inherited socket is not a listening Unix socket"));
     }
-    listener.set_nonblocking(false)?;
     Ok(Some(Socket { listener, made: None }))
 }
 
