@@ -206,3 +206,50 @@ fn an_inherited_socket_that_does_not_listen_is_refused() {
     assert_eq!(output.status.code(), Some(2));
     assert!(text(&output.stderr).contains("not a listening Unix socket"));
 }
+
+#[test]
+fn a_first_start_that_cannot_write_is_one_that_the_unit_retries() {
+    let mut daemon = Daemon::new("");
+    let config = daemon.path("oespd.toml");
+    let code =
+        || oespd_after("ulimit -f 0").arg("--config").arg(&config).output().unwrap().status.code();
+    let unit = include_str!("../systemd/oespd.service");
+    assert!(
+        unit.contains("\nRestart=on-failure\n") && unit.contains("\nRestartPreventExitStatus=2\n")
+    );
+
+    assert_eq!(code(), Some(75));
+    append(daemon.log("app.log"), "one\n");
+    daemon.start();
+    assert_eq!(daemon.stored(), "one\n");
+    daemon.stop();
+    daemon.configure("no_such_key = 1");
+    assert_eq!(code(), Some(2));
+}
+
+mod needs_root {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs root"]
+    fn starts_on_a_full_disk_exit_75_until_there_is_room() {
+        // Each try has a little more room, so each of the first writes gets its turn to fail.
+        let script = r#"
+            mount -t tmpfs -o size=1m full data
+            head -c 1m /dev/zero >data/filler
+            until "$0" "$@"; do
+                echo "exit $?" >&2
+                truncate -s -4096 data/filler
+            done"#;
+        let mut daemon = Daemon::new("");
+        fs::create_dir(daemon.path("data")).unwrap();
+        let mut command = Command::new("unshare");
+        command.args(["--mount", "--pid", "--fork", "--kill-child", "sh", "-ec", script, OESPD]);
+        command.current_dir(daemon.path(""));
+        daemon.start_as(command);
+        assert_eq!(daemon.status()["state"], "running");
+        let said = daemon.stderr();
+        assert!(said.contains("No space left on device") && said.contains("exit 75"), "{said}");
+        assert_eq!(said.matches("exit ").count(), said.matches("exit 75").count(), "{said}");
+    }
+}

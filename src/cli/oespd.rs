@@ -10,10 +10,16 @@ use log::Level;
 use crate::daemon::{self, Origin};
 use crate::query::escape;
 
+/// The unit's `RestartPreventExitStatus=` names this code.
+const EXIT_NEEDS_A_PERSON: u8 = 2;
+/// sysexits.h's code for a temporary failure.
+const EXIT_TRY_AGAIN: u8 = 75;
+
 /// Tails logs into a compressed index, and answers oespctl
 ///
 /// oespd stays in the foreground. SIGTERM and SIGINT checkpoint and exit. SIGHUP reloads the
-/// config, and keeps the old one if the new one is bad.
+/// config, and keeps the old one if the new one is bad. The exit code is 75 after a failure that
+/// may pass, such as a full disk, and 2 after one that will not, such as a bad config.
 #[derive(Debug, Parser)]
 #[command(name = "oespd", version, arg_required_else_help = true, max_term_width = 100)]
 #[command(after_help = "\
@@ -59,7 +65,7 @@ pub fn main() -> ExitCode {
     outcome.map_or_else(
         |error| {
             log::error!("{error}");
-            ExitCode::from(2)
+            ExitCode::from(if error.is_transient() { EXIT_TRY_AGAIN } else { EXIT_NEEDS_A_PERSON })
         },
         |()| ExitCode::SUCCESS,
     )

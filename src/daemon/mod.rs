@@ -10,6 +10,7 @@
 
 mod connection;
 mod entrance;
+mod error;
 mod health;
 mod import;
 mod indexer;
@@ -24,13 +25,13 @@ mod socket;
 mod systemd;
 
 use std::io;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use crossbeam_channel::Sender;
+pub use error::Error;
 use parking_lot::{Mutex, RwLock};
 pub use requests::{Failure, NEEDS_A_DAEMON, read_store};
 pub use settings::{Origin, Settings};
@@ -44,27 +45,11 @@ use self::indexer::{Control, Indexer};
 use self::intake::Intake;
 use self::socket::Socket;
 use crate::config::Config;
-use crate::store::{self, Reader, Writer};
+use crate::store::{Reader, Writer};
 use crate::tail::{self, Tailer};
 
 /// How long a stop waits for the clients that were accepted before it. Most need milliseconds.
 const LAST_ANSWERS: Duration = Duration::from_secs(2);
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    Config(#[from] crate::config::Error),
-    #[error(transparent)]
-    Source(#[from] tail::SourceError),
-    #[error(transparent)]
-    Store(#[from] store::Error),
-    #[error("cannot listen on {}: {cause}", path.display())]
-    Socket { path: PathBuf, cause: String },
-    #[error("socket_group is \"{0}\", but there is no such group")]
-    Group(String),
-    #[error("cannot start: {0}")]
-    Start(#[from] io::Error),
-}
 
 /// What the connections share.
 struct Daemon {

@@ -7,7 +7,7 @@ use std::os::unix::fs::{FileTypeExt, PermissionsExt, chown};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
-use super::Error;
+use super::error::{Error, is_transient};
 use crate::config::MAX_SOCKET_PATH;
 
 pub struct Socket {
@@ -18,9 +18,9 @@ pub struct Socket {
 
 pub fn check_length(path: &Path) -> Result<(), Error> {
     let length = path.as_os_str().len();
-    let cause = format!(
+    let cause = io::Error::other(format!(
         "its path has {length} bytes, and a socket's may have {MAX_SOCKET_PATH}; choose a shorter one"
-    );
+    ));
     if length <= MAX_SOCKET_PATH { Ok(()) } else { Err(Error::Socket { path: path.into(), cause }) }
 }
 
@@ -28,7 +28,7 @@ impl Socket {
     /// The umask must already exclude others.
     pub fn open(path: &Path, group: Option<u32>) -> Result<Socket, Error> {
         let socket = inherited().transpose().unwrap_or_else(|| bind(path, group));
-        socket.map_err(|error| Error::Socket { path: path.into(), cause: error.to_string() })
+        socket.map_err(|cause| Error::Socket { path: path.into(), cause })
     }
 
     pub fn listener(&self) -> io::Result<UnixListener> {
@@ -87,6 +87,10 @@ fn create_directory(directory: &Path, group: Option<u32>) -> io::Result<()> {
 fn admit(path: &Path, group: Option<u32>, mode: u32) -> io::Result<()> {
     if group.is_some() {
         chown(path, None, group).map_err(|error| {
+            // Such as the group's quota being used up, which is no fault of the settings.
+            if is_transient(&error) {
+                return error;
+            }
             io::Error::other(format!(
                 "cannot give it to socket_group, which oespd's user must be in: {error}"
             ))
