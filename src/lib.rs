@@ -6,6 +6,7 @@
 pub mod cli;
 mod config;
 mod daemon;
+mod glob;
 mod grammar;
 pub mod index;
 mod protocol;
@@ -13,6 +14,7 @@ mod query;
 mod store;
 mod tail;
 mod time;
+mod users;
 
 pub use index::Index;
 

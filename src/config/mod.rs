@@ -2,7 +2,6 @@
 //! values and absolute paths.
 
 pub mod defaults;
-pub mod glob;
 mod paths;
 mod schema;
 mod table;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use globset::Glob;
 
-use super::glob::{characters, escape};
+use crate::glob::{characters, escape};
 use crate::tail;
 
 /// The directories that relative paths and `~` start from.

@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::peer::Peer;
 use crate::config::Limits;
 use crate::protocol::Reply;
 use crate::query::Output;
+use crate::users::Standing;
 
 /// A client that has not read for this long may be evicted. A shorter wait is only a slow pipe.
 const STALLED: Duration = Duration::from_secs(1);
@@ -20,7 +20,7 @@ const STALLED: Duration = Duration::from_secs(1);
 /// The part of a connection that the listener sees too.
 pub struct Client {
     pub stream: UnixStream,
-    pub peer: Peer,
+    pub peer: Standing,
     waiting: Mutex<Option<Wait>>,
     evicted: AtomicBool,
 }
@@ -32,7 +32,7 @@ enum Wait {
 }
 
 impl Client {
-    pub fn new(stream: UnixStream, peer: Peer) -> Client {
+    pub fn new(stream: UnixStream, peer: Standing) -> Client {
         Client { stream, peer, waiting: Mutex::new(None), evicted: false.into() }
     }
 
@@ -99,7 +99,7 @@ impl<'a> Connection<'a> {
         Connection { input, client, limits, deadline: None }
     }
 
-    pub fn peer(&self) -> Peer {
+    pub fn peer(&self) -> Standing {
         self.client.peer
     }
 

@@ -12,9 +12,9 @@ use rustix::process::{Resource, getrlimit};
 
 use super::connection::{Client, Connection};
 use super::entrance::{Entrance, Unanswered};
-use super::peer::{Peer, Users};
 use super::{Daemon, requests};
 use crate::protocol::Reply;
+use crate::users::{Standing, Users};
 
 /// Descriptors for the store and the rest, out of the half that the tailer leaves.
 const OTHER_DESCRIPTORS: u64 = 24;
@@ -105,7 +105,7 @@ impl Listener {
         let limit = self.daemon.config.read().limits.max_connections.min(self.most);
         let mut clients = self.clients.lock();
         clients.retain(|client| client.strong_count() > 0);
-        let room = if client.peer == Peer::Privileged { limit + RESERVED } else { limit };
+        let room = if client.peer == Standing::Privileged { limit + RESERVED } else { limit };
         if clients.len() >= room && !evict_idlest(&mut clients) {
             return Err(format!(
                 "oespd has its limit of {limit} connections; try again, or raise max_connections"

@@ -16,7 +16,6 @@ mod import;
 mod indexer;
 mod intake;
 mod listener;
-mod peer;
 mod process;
 mod requests;
 mod sealing;

@@ -8,11 +8,11 @@ use crossbeam_channel::RecvTimeoutError;
 use super::connection::Connection;
 use super::entrance::Unanswered;
 use super::indexer::{Answer, Control};
-use super::peer::Peer;
 use super::{Daemon, health, import};
 use crate::protocol::{Done, Reply, Request};
 use crate::query::{self, Output};
 use crate::store::Reader;
+use crate::users::Standing;
 
 /// Why a request failed, in words for whoever sent it.
 pub type Failure = Box<dyn Error>;
@@ -55,8 +55,8 @@ fn answer(
         Request::Query(_) | Request::Cat { .. } | Request::Verify {} => {
             read_store(&daemon.store, request, connection)
         }
-        _ if peer == Peer::Reader => Err(DENIED.into()),
-        _ if peer == Peer::Unmapped => Err(format!(
+        _ if peer == Standing::Reader => Err(DENIED.into()),
+        _ if peer == Standing::Unmapped => Err(format!(
             "{DENIED}, and oespd cannot tell who you are from its user namespace; run this as a \
              user who is mapped there, and not to nobody"
         )

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use globset::GlobBuilder;
 
 use super::Error;
-use crate::config::glob::{Matcher, characters};
+use crate::glob::{Matcher, characters};
 use crate::protocol::Text;
 use crate::store::Reader;
 

@@ -8,10 +8,13 @@ use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
+use std::sync::LazyLock;
 
 use rustix::fd::{AsRawFd, OwnedFd};
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat, fstat, openat, readlinkat, statat};
 use rustix::io::Errno;
+
+use crate::users::{Standing, Users};
 
 /// The kernel's own limit on the symlinks in one path.
 const MAX_LINKS: usize = 40;
@@ -29,10 +32,11 @@ pub enum Planter {
 
 impl Planter {
     fn owner_of(file: &Stat) -> Self {
-        match file.st_uid {
-            0 => Self::Nobody,
-            uid if uid == rustix::process::geteuid().as_raw() => Self::Nobody,
-            uid => Self::User(uid),
+        static USERS: LazyLock<Users> = LazyLock::new(Users::current);
+        match USERS.standing(file.st_uid) {
+            Standing::Privileged => Self::Nobody,
+            Standing::Reader => Self::User(file.st_uid),
+            Standing::Unmapped => Self::Anybody,
         }
     }
 

@@ -6,7 +6,7 @@ use std::path::{Component, Path};
 
 use globset::GlobBuilder;
 
-use crate::config::glob::{Matcher, characters};
+use crate::glob::{Matcher, characters};
 
 #[derive(Clone, Debug)]
 pub enum Step {

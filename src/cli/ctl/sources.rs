@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
 use super::terminal::complain;
-use crate::config::glob;
+use crate::glob;
 use crate::protocol::Text;
 use crate::query::escape;
 

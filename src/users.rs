@@ -1,7 +1,4 @@
-//! Who a client is, also when the daemon has namespaces of its own.
-//!
-//! Who may connect at all is for the kernel to say, by the socket's mode and the client's real
-//! groups. Only the user is judged here.
+//! Who a client or the owner of a file is, also when the daemon has namespaces of its own.
 
 use std::fs;
 use std::io::{self, ErrorKind};
@@ -18,7 +15,7 @@ const USUAL_OVERFLOW_UID: u32 = 65_534;
 const FULL_MAP: &str = "0 0 4294967295";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Peer {
+pub enum Standing {
     /// Root, or the daemon's own user.
     Privileged,
     /// Any other user.
@@ -66,32 +63,33 @@ impl Users {
         Users { own, mapped, overflow: (!has_everyone).then_some(overflow) }
     }
 
-    pub fn peer_of(&self, stream: &UnixStream) -> io::Result<Peer> {
+    /// Who may connect at all is for the kernel to say, by the socket's mode and the client's groups.
+    pub fn peer_of(&self, stream: &UnixStream) -> io::Result<Standing> {
         // A client outside the daemon's PID namespace has pid 0, which rustix's type cannot hold.
-        Ok(self.peer(getsockopt(stream, sockopt::PeerCredentials)?.uid()))
+        Ok(self.standing(getsockopt(stream, sockopt::PeerCredentials)?.uid()))
     }
 
-    fn peer(&self, uid: u32) -> Peer {
+    pub fn standing(&self, uid: u32) -> Standing {
         let is_mapped = self.mapped.iter().any(|range| range.contains(&uid.into()));
         if !is_mapped || self.overflow == Some(uid) {
-            Peer::Unmapped
+            Standing::Unmapped
         } else if uid == 0 || uid == self.own {
-            Peer::Privileged
+            Standing::Privileged
         } else {
-            Peer::Reader
+            Standing::Reader
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Peer::{Privileged, Reader, Unmapped};
+    use super::Standing::{Privileged, Reader, Unmapped};
     use super::*;
 
     #[test]
     fn the_overflow_uid_is_believed_only_where_every_user_is_mapped() {
         const NOBODY: u32 = USUAL_OVERFLOW_UID;
-        let peer = |own, map, uid| Users::new(own, map, NOBODY).peer(uid);
+        let peer = |own, map, uid| Users::new(own, map, NOBODY).standing(uid);
         let host = Some("         0          0 4294967295\n");
         let container = Some("0 1000 1\n1 100000 65536\n");
         for map in [host, container, None] {
@@ -101,7 +99,7 @@ mod tests {
         for map in [container, Some(""), None] {
             assert_eq!(peer(NOBODY, map, NOBODY), Unmapped, "{map:?}");
         }
-        assert_eq!(Users::new(7, container, 0).peer(0), Unmapped, "the sysctl is 0");
+        assert_eq!(Users::new(7, container, 0).standing(0), Unmapped, "the sysctl is 0");
         assert_eq!(peer(99, Some(""), 99), Unmapped, "the sysctl is 99, and hidden");
     }
 }
