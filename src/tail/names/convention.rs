@@ -36,7 +36,7 @@ pub fn readings(name: &[u8]) -> Vec<(Vec<u8>, Rotation)> {
     let base = base(name);
     let mut readings = Vec::new();
     let mut add =
-        |live, age, naming| readings.push((live, Rotation { naming, age, rising: false }));
+        |live, age, naming| readings.push((live, Rotation { naming, age, rising: Some(false) }));
     for (live, age) in endings(base) {
         add(live.to_vec(), age, Naming::Suffix);
     }

@@ -72,8 +72,9 @@ pub enum Naming {
 pub struct Rotation {
     pub naming: Naming,
     pub age: Age,
-    /// A higher counter is a later generation. At first this is what is usual for such names.
-    pub rising: bool,
+    /// A higher counter is a later generation. At first this is what is usual for such names, if
+    /// anything is.
+    pub rising: Option<bool>,
 }
 
 impl Rotation {
@@ -93,7 +94,7 @@ impl Rotation {
         (usual.is_some() || !parts.is_empty()).then(|| Self {
             naming: Naming::Learned(scheme),
             age: Age::of(&parts),
-            rising: usual.is_none(),
+            rising: usual.map(|_| false),
         })
     }
 
@@ -112,7 +113,9 @@ impl Rotation {
         match (&self.age, &before.age) {
             (Age::Backup, age) => *age != Age::Backup,
             _ if self.naming != before.naming => false,
-            (Age::Counted(now), Age::Counted(then)) => now != then && (now > then) == self.rising,
+            (Age::Counted(now), Age::Counted(then)) => {
+                now != then && Some(now > then) == self.rising
+            }
             (Age::Dated(now), Age::Dated(then)) => !then.is_empty() && now > then,
             (Age::Unordered(now), Age::Unordered(then)) => now != then,
             _ => false,

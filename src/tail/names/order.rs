@@ -100,7 +100,7 @@ fn sort_scheme<T>(files: &mut [(Rotated, T)], earlier: Option<Rotated>, live: Op
     let falling = match earlier.and_then(|earlier| earlier.counter()) {
         Some(start) if counters().all(|counter| counter > start) => false,
         Some(start) if counters().all(|counter| counter < start) => true,
-        _ => files[0].0.counter().is_some() && !files[0].0.rotation.rising,
+        _ => files[0].0.counter().is_some() && files[0].0.rotation.rising == Some(false),
     };
     files.sort_by(|(a, _), (b, _)| {
         let order = a.rotation.age.cmp(&b.rotation.age);
@@ -142,7 +142,7 @@ mod tests {
             files.iter().zip(rotations).map(describe).collect()
         }
         if let Some(rising) = counters_rise(&describe(files, &rotations), Some(Time(live))) {
-            rotations.iter_mut().for_each(|rotation| rotation.rising = rising);
+            rotations.iter_mut().for_each(|rotation| rotation.rising = Some(rising));
         }
         let mut all: Vec<_> = describe(files, &rotations).into_iter().zip(0..).collect();
         let known = first_is_known.then(|| all.remove(0).0);

@@ -147,7 +147,11 @@ impl Survey {
         });
         for (places, rising) in oriented.collect::<Vec<_>>() {
             for at in places {
-                self.files[at].0.rotation.iter_mut().for_each(|rotation| rotation.rising = rising);
+                self.files[at]
+                    .0
+                    .rotation
+                    .iter_mut()
+                    .for_each(|rotation| rotation.rising = Some(rising));
             }
         }
     }
@@ -187,7 +191,8 @@ impl Surveyor {
             return;
         }
         // `worker-2.log` stays a log of its own, also once `worker.log` rotates to `worker-1.log`.
-        let live = bookmarks().filter(|bookmark| bookmark.is_live() && bookmark.gone.is_none());
+        let own = bookmarks().filter(|bookmark| bookmark.kind.is_stored());
+        let live = own.filter(|bookmark| bookmark.is_live() && bookmark.gone.is_none());
         let live: FxHashSet<&Path> = live.map(|bookmark| &*bookmark.path).collect();
         for (family, scheme) in schemes {
             for directory in scheme.directories(family, |above| self.lister.subdirectories(above)) {
