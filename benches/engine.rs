@@ -86,7 +86,7 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
     sealed?;
     let view = store.snapshot().parts[0].open()?.ok_or("the log is empty")?;
     let blocks = view.select(&Filter::Everything, None, Grain::Blocks)?.blocks;
-    let (mut cursor, mut buffer) = (view.cursor(size as u64), Vec::new());
+    let (mut cursor, mut buffer) = (view.cursor(size as u64)?, Vec::new());
     let mut each = |action: &mut dyn FnMut(&mut Cursor, &Block) -> Result<(), store::Error>| {
         timed(|| {
             blocks.chunks(32).try_for_each(|chunk| {
@@ -134,7 +134,7 @@ fn search(store: &Reader, word: &str) -> Outcome<usize> {
     let filter = Filter::needle(Needle::new(word.as_bytes()).ok_or("an empty word")?);
     let view = store.snapshot().parts[0].open()?.ok_or("the log is empty")?;
     let blocks = view.select(&filter, None, Grain::Lines)?.blocks;
-    let mut cursor = view.cursor(blocks.iter().map(|block| u64::from(block.bytes)).sum());
+    let mut cursor = view.cursor(blocks.iter().map(|block| u64::from(block.bytes)).sum())?;
     let (mut text, mut found) = (Vec::new(), 0);
     for block in &blocks {
         cursor.read(block, &mut text)?;

@@ -1,21 +1,28 @@
 //! An online grammar-compressed self-index, and the log daemon built on it.
+//!
+//! [`Store`] searches the logs that `oespd` has kept. [`Index`] is the self-index alone, over any bytes.
 
 #![cfg_attr(feature = "internals", allow(missing_docs))]
 
+mod answer;
+mod api;
 #[doc(hidden)]
 pub mod cli;
+mod codec;
 mod config;
 mod daemon;
 mod glob;
 mod grammar;
 pub mod index;
+mod ingest;
 mod protocol;
 mod query;
+mod render;
 mod store;
-mod tail;
 mod time;
 mod users;
 
+pub use api::{Error, ErrorKind, Query, Record, Records, Store};
 pub use index::Index;
 
 /// Private items, for the benchmarks and fuzz targets. No part of the stable API.
@@ -36,8 +43,12 @@ pub mod internals {
         pub use crate::store::*;
     }
 
-    pub mod tail {
-        pub use crate::tail::*;
+    pub mod answer {
+        pub use crate::answer::*;
+    }
+
+    pub mod ingest {
+        pub use crate::ingest::*;
     }
 
     pub mod time {

@@ -217,6 +217,22 @@ mod needs_root {
 
     #[test]
     #[ignore = "needs root"]
+    fn no_match_is_not_the_whole_answer_while_a_file_cannot_be_read() {
+        let daemon = started_among_users("");
+        fs::write(daemon.path("closed"), "needle\n").unwrap();
+        set_mode(daemon.path("closed"), 0o600);
+        fs::rename(daemon.path("closed"), daemon.log("closed.log")).unwrap();
+        daemon.refused(&["sync"]);
+        let output = daemon.try_ctl(&["query", "needle"]);
+        assert_eq!(output.status.code(), Some(1));
+        assert!(text(&output.stderr).contains("closed.log is skipped: Permission denied"));
+        for arguments in [&["query", "sword"][..], &["query", "needle", "--source", "app.log"]] {
+            assert_eq!(text(&daemon.try_ctl(arguments).stderr), "");
+        }
+    }
+
+    #[test]
+    #[ignore = "needs root"]
     fn a_socket_group_that_the_daemon_is_not_in_stops_it() {
         let daemon = among_users(&format!("socket_group = '{}'", STRANGER.1));
         let mut command = SERVICE.command(daemon.path("oespd"));

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use fastrand::Rng;
 use rustix::fs::{Advice, fadvise};
@@ -20,6 +20,9 @@ const SAMPLE: u64 = 32 << 20;
 
 /// `zstd -dc` takes the same time whatever the pattern, so it is run for only this many of a kind.
 const PIPED_RUNS: usize = 3;
+
+/// The place of the frequent words among the [`kinds`].
+const FREQUENT: usize = 2;
 
 pub struct Kind {
     name: &'static str,
@@ -123,7 +126,28 @@ pub fn measure(kinds: &[Kind], daemon: &mut Daemon, peers: &Peers) -> Outcome<Ve
     }
     rows.push(Row { name: "everything, to wc -c", seconds });
     println!("{} | |", cells(&rows[rows.len() - 1]));
-    Ok(rows)
+    compare_orders(&kinds[FREQUENT].patterns, daemon).map(|()| rows)
+}
+
+/// Prints what it costs to have the lines of each pattern in order of time.
+fn compare_orders(patterns: &[String], daemon: &Daemon) -> Outcome {
+    let mut ratios = Vec::new();
+    for pattern in patterns {
+        let seconds = |order| {
+            let mut query = daemon.ctl(&["query", "--sort", order, "-e", pattern]);
+            let (seconds, status) = timed(|| query.stdout(Stdio::null()).status());
+            status.map(|_| seconds)
+        };
+        let runs = (0..PIPED_RUNS).map(|_| Ok(seconds("time")? / seconds("source")?));
+        ratios.push(median(runs.collect::<Outcome<Vec<_>>>()?));
+    }
+    if !ratios.is_empty() {
+        let (usual, worst) = (median(ratios.clone()), ratios.into_iter().fold(0.0, f64::max));
+        println!(
+            "\n--sort time / --sort source for a frequent word: {usual:.2}, at worst {worst:.2}"
+        );
+    }
+    Ok(())
 }
 
 fn cells(row: &Row) -> String {

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use oesp::internals::tail::fuzz::bookmark;
+use oesp::internals::ingest::file::fuzz::bookmark;
 use oesp_fuzz::{decoding, drain};
 
 /// Version 1 with every field zero, in each length that it might have.

@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use oesp::internals::tail::Decoder;
-use oesp::internals::tail::fuzz::restarted;
+use oesp::internals::ingest::Decoder;
+use oesp::internals::ingest::file::fuzz::restarted;
 use oesp_fuzz::{decoding, drain};
 
 /// The settings, the size of a read, and the file.

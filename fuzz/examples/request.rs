@@ -6,9 +6,10 @@ use std::io;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use oesp::internals::protocol::{Query, Request};
-use oesp::internals::query::{self, Output};
-use oesp::internals::store::{Batch, Label, Options, Reader, StreamId, Writer};
+use oesp::internals::answer::{Output, read_store};
+use oesp::internals::protocol::{Position, Request};
+use oesp::internals::query::{Engine, Observer};
+use oesp::internals::store::{Batch, Label, Options, StreamId, Writer};
 use oesp::internals::time::{Clock, Millis};
 use tempfile::TempDir;
 
@@ -16,7 +17,7 @@ const SEEDS: [&str; 8] = [
     r#"{"version":1,"command":"status"}"#,
     r#"{"command":"cat","sources":["*.log"],"escape":true}"#,
     r#"{"command":"import","name":"/a","modified":0,"timezone":"UTC"}"#,
-    r#"{"command":"query","patterns":["GET"],"before":1,"after":18446744073709551615,"last":2}"#,
+    r#"{"command":"query","patterns":["GET"],"before":1,"after":18446744073709551615,"last":2,"sort":"time"}"#,
     r#"{"command":"query","patterns":["(?i)g[a-z]{1,3}|\\d+$"],"regex":true,"only_matching":true,"color":true}"#,
     r#"{"command":"query","patterns":[""],"mode":"histogram","utc_offset":-2147483648,"since":-9223372036854775808,"until":9223372036854775807}"#,
     r#"{"command":"query","patterns":["é","at"],"ignore_case":true,"word":true,"record":true,"json":true,"max_count":3}"#,
@@ -24,7 +25,7 @@ const SEEDS: [&str; 8] = [
 ];
 
 /// A sealed segment, a live one and a half line, from two sources.
-static STORE: LazyLock<(Reader, TempDir)> = LazyLock::new(|| {
+static STORE: LazyLock<(Engine, TempDir)> = LazyLock::new(|| {
     let directory = tempfile::tempdir().unwrap();
     let (mut writer, mut sealer) = Writer::open(directory.path(), Options::default()).unwrap();
     for number in 0..4 {
@@ -38,16 +39,18 @@ static STORE: LazyLock<(Reader, TempDir)> = LazyLock::new(|| {
             sealer.run(Millis::now()).unwrap();
         }
     }
-    (writer.reader(), directory)
+    (Engine::new(writer.reader()), directory)
 });
 
 struct Discard;
 
 impl Output for Discard {
-    fn data(&mut self, _: &[u8]) -> io::Result<()> {
+    fn data(&mut self, _: &[u8], _: Option<Position>) -> io::Result<()> {
         Ok(())
     }
+}
 
+impl Observer for Discard {
     fn damage(&mut self, message: String) -> io::Result<()> {
         panic!("the store is sound, but: {message}")
     }
@@ -58,15 +61,12 @@ impl Output for Discard {
 }
 
 libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("request", SEEDS), |input: &[u8]| {
-    let Ok(Some(request)) = Request::read(&mut &input[..]) else { return };
+    let Ok(Some(mut request)) = Request::read(&mut &input[..]) else { return };
     let mut line = Vec::new();
     request.write(&mut line).unwrap();
     assert_eq!(Request::read(&mut &line[..]).unwrap().as_ref(), Some(&request));
-    _ = match request {
-        Request::Query(query) => {
-            query::run(&STORE.0, &Query { follow: false, ..*query }, &mut Discard)
-        }
-        Request::Cat { sources, escape } => query::cat(&STORE.0, sources, escape, &mut Discard),
-        _ => return,
-    };
+    if let Request::Query(query) = &mut request {
+        query.follow = false;
+    }
+    _ = read_store(&STORE.0, request, &mut Discard);
 });

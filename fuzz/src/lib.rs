@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use oesp::internals::tail::fuzz::Decoding;
-use oesp::internals::tail::{Decoder, Format};
+use oesp::internals::ingest::file::fuzz::Decoding;
+use oesp::internals::ingest::{Decoder, Format};
 
 /// Adds well-formed inputs to a target's corpus, before libFuzzer reads it. They are made afresh
 /// by each run, so that they follow the formats.

@@ -9,7 +9,7 @@ use clap_complete::{Generator, Shell};
 use clap_mangen::Man;
 
 use super::{ctl, oespd};
-use crate::daemon::Failure;
+use crate::answer::Failure;
 
 /// Where each shell looks, below a `share` directory.
 const COMPLETIONS: [(Shell, &str); 3] = [

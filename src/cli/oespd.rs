@@ -8,7 +8,7 @@ use clap::Parser;
 use log::Level;
 
 use crate::daemon::{self, Origin};
-use crate::query::escape;
+use crate::render::escape;
 
 /// The unit's `RestartPreventExitStatus=` names this code.
 const EXIT_NEEDS_A_PERSON: u8 = 2;

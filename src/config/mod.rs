@@ -18,7 +18,7 @@ use nix::unistd::Group;
 use paths::Base;
 use units::{HOUR, MIB, MINUTE};
 
-use crate::tail::{DEFAULT_MAX_LINE, Format};
+use crate::ingest::{DEFAULT_MAX_LINE, Format};
 
 /// `sun_path` has 108 bytes, one of them for the NUL.
 pub const MAX_SOCKET_PATH: usize = 107;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use globset::Glob;
 
 use crate::glob::{characters, escape};
-use crate::tail;
+use crate::ingest::file::check_glob;
 
 /// The directories that relative paths and `~` start from.
 pub struct Base {
@@ -39,7 +39,7 @@ impl Base {
         })?;
         let (start, rest) = self.split(glob)?;
         let glob: PathBuf = escape(&start).join(rest).components().collect();
-        tail::check_glob(&glob)?;
+        check_glob(&glob)?;
         Ok(glob)
     }
 

@@ -11,7 +11,7 @@ use super::paths::Base;
 use super::table::{Entry, Problem, Result, entries};
 use super::units::{GIB, HOUR, KIB, YEAR, duration, interval, size};
 use super::{Config, Index, Layout, Limits, MAX_SOCKET_PATH, Retention, Source, group_id, text};
-use crate::tail::Format;
+use crate::ingest::Format;
 use crate::time;
 
 // The ranges are far wider than real use. They catch a zero, a forgotten unit or a wrong one, and

@@ -9,9 +9,10 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use crate::answer::Output;
 use crate::config::Limits;
-use crate::protocol::Reply;
-use crate::query::Output;
+use crate::protocol::{Position, Reply};
+use crate::query::Observer;
 use crate::users::Standing;
 
 /// A client that has not read for this long may be evicted. A shorter wait is only a slow pipe.
@@ -148,11 +149,13 @@ impl<'a> Connection<'a> {
 }
 
 impl Output for Connection<'_> {
-    fn data(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let header = Reply::Data { bytes: bytes.len() as u64 }.line();
+    fn data(&mut self, bytes: &[u8], position: Option<Position>) -> io::Result<()> {
+        let header = Reply::Data { bytes: bytes.len() as u64, position }.line();
         self.send(&mut [IoSlice::new(&header), IoSlice::new(bytes)])
     }
+}
 
+impl Observer for Connection<'_> {
     fn damage(&mut self, message: String) -> io::Result<()> {
         self.reply(&Reply::Damage { message })
     }

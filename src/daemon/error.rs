@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use rustix::io::Errno;
 
-use crate::{config, store, tail};
+use crate::ingest::file::FileSetError;
+use crate::{config, store};
 
 /// The failures that can pass with no change to the settings or the store. `EROFS` is not among
 /// them: under the unit, it means a `data_dir` that `ReadWritePaths=` lacks.
@@ -43,7 +44,7 @@ pub enum Error {
     #[error(transparent)]
     Config(#[from] config::Error),
     #[error(transparent)]
-    Source(#[from] tail::SourceError),
+    Source(#[from] FileSetError),
     #[error(transparent)]
     Store(#[from] store::Error),
     #[error("cannot listen on {}: {cause}", path.display())]

@@ -10,10 +10,10 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, never, select_biased};
 
 use super::health::Health;
-use super::intake::Message;
+use super::messages::{Answer, Control, Message, Waiting};
 use super::systemd::{self, Watchdog};
-use crate::store::{self, Batch, Options, Writer};
-use crate::tail;
+use crate::ingest::file;
+use crate::store::{self, Batch, Writer};
 use crate::time::Millis;
 
 /// How often an idle indexer looks at the live segment's age, and a paused one tries again.
@@ -21,19 +21,6 @@ const TICK: Duration = Duration::from_secs(1);
 
 /// How long a stop waits for the tailer, which a dead network mount could hold for ever.
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
-
-pub type Answer = Sender<Result<(), String>>;
-
-/// Handled ahead of any message, also while paused.
-pub enum Control {
-    Sync(Answer),
-    /// Seals what has been taken in so far.
-    Seal(Answer),
-    Configure(Options, Duration),
-    /// The sealer has finished a round.
-    Sealed(Result<(), String>),
-    Stop,
-}
 
 /// Someone who waits for a checkpoint.
 struct Waiter {
@@ -44,11 +31,11 @@ struct Waiter {
 pub struct Indexer {
     writer: Writer,
     interval: Duration,
-    tail: tail::Handle,
+    tail: file::Handle,
     sealer: Sender<Option<Answer>>,
     health: Arc<Health>,
     /// Taken from the channel, and waiting for room in the live segment.
-    held: Option<Box<Batch>>,
+    held: Option<(Box<Batch>, Option<Waiting>)>,
     checkpoint_due: Option<Instant>,
     /// Waiting for the tailer, by token.
     syncing: HashMap<u64, Answer>,
@@ -64,7 +51,7 @@ impl Indexer {
     pub fn new(
         writer: Writer,
         interval: Duration,
-        tail: tail::Handle,
+        tail: file::Handle,
         sealer: Sender<Option<Answer>>,
         health: Arc<Health>,
     ) -> Indexer {
@@ -136,7 +123,7 @@ impl Indexer {
 
     fn take(&mut self, message: Message) {
         match message {
-            Message::Batch(batch) => self.held = Some(batch),
+            Message::Batch(batch, waiting) => self.held = Some((batch, waiting)),
             Message::Padding => {}
             Message::Forget(stream) => self.writer.forget(stream),
             Message::Checkpoint(answer) => {
@@ -170,10 +157,11 @@ impl Indexer {
     }
 
     fn append_held(&mut self) -> Result<(), store::Error> {
-        if self.writer.is_full(self.held.as_deref(), Millis::now()) && !self.freeze()? {
+        let incoming = self.held.as_ref().map(|(batch, _)| &**batch);
+        if self.writer.is_full(incoming, Millis::now()) && !self.freeze()? {
             return Ok(());
         }
-        if let Some(batch) = self.held.take() {
+        if let Some((batch, _waiting)) = self.held.take() {
             self.writer.append(&batch);
             self.health.lock().ingested(batch.text.len() as u64);
         }

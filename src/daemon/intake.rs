@@ -1,16 +1,20 @@
-//! The way into the indexing thread, for the tailer and for imports.
+//! The way into the indexing thread, for sources and for imports.
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::path::Path;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, SendTimeoutError, Sender};
+use parking_lot::Mutex;
 
-use super::import::Imported;
-use super::indexer::Answer;
-use crate::store::{Batch, Drafter, Label, StreamId, Writer};
-use crate::tail::{Event, FileId, Saved, Tailer, Update};
+use super::health::Health;
+use super::messages::{Message, STOPPING, Waiting};
+use crate::ingest::import::Destination;
+use crate::ingest::{Event, Origin, Source, Update};
+use crate::query::Sources;
+use crate::store::{Batch, Drafter, Label, Reader, StreamId};
 use crate::time::Clock;
 
 /// Messages that may wait: enough to keep the indexer busy while the tailer rescans.
@@ -22,46 +26,56 @@ const BEHIND: usize = 2;
 /// A batch takes one more place in the channel for each of these, so large ones cannot pile up.
 const BYTES_PER_PLACE: usize = 3 << 19;
 
-/// The first byte of a bookmark says whose it is.
-const TAILED: u8 = b't';
-pub const IMPORTED: u8 = b'i';
-
-/// Handled strictly in order.
-pub enum Message {
-    Batch(Box<Batch>),
-    Padding,
-    Forget(StreamId),
-    /// Checkpoint now, and say so if anyone asks.
-    Checkpoint(Option<Answer>),
-    /// The tailer has sent all that the sync with this token waits for.
-    Synced(u64, Result<(), String>),
-    TailEnded,
-}
+type WeakWaiting = Weak<(Arc<Path>, u64)>;
 
 #[derive(Clone)]
-pub struct Intake(Sender<Message>);
+pub struct Intake {
+    sender: Sender<Message>,
+    store: Reader,
+    health: Arc<Health>,
+    waiting: Arc<Mutex<Vec<WeakWaiting>>>,
+}
 
 impl Intake {
-    pub fn new() -> (Intake, Receiver<Message>) {
+    pub fn new(store: Reader, health: Arc<Health>) -> (Intake, Receiver<Message>) {
         let (sender, receiver) = crossbeam_channel::bounded(CAPACITY);
-        (Intake(sender), receiver)
+        (Intake { sender, store, health, waiting: Arc::default() }, receiver)
+    }
+
+    /// The text of these sources that has been read, and is not searchable yet.
+    pub fn waiting_bytes(&self, sources: &Sources) -> u64 {
+        let waiting: Vec<_> = self.waiting.lock().iter().filter_map(Weak::upgrade).collect();
+        waiting.iter().filter(|batch| sources.contains(&batch.0)).map(|batch| batch.1).sum()
+    }
+
+    fn announce(&self, update: &Update) -> Waiting {
+        let batch = Arc::new((Arc::clone(&update.name), update.lines.len() as u64));
+        let mut waiting = self.waiting.lock();
+        waiting.retain(|batch| batch.strong_count() > 0);
+        waiting.push(Arc::downgrade(&batch));
+        batch
+    }
+
+    pub fn send_unless_paused(&self, message: Message) -> Result<(), String> {
+        let paused = || self.health.lock().paused.clone();
+        paused().map_or_else(|| self.send(message, &paused), Err)
     }
 
     /// Waits for room until `give_up` has a reason not to.
-    pub fn send(
+    fn send(
         &self,
         mut message: Message,
         give_up: &dyn Fn() -> Option<String>,
     ) -> Result<(), String> {
         let weight = match &message {
-            Message::Batch(batch) => batch.heap_bytes() / BYTES_PER_PLACE,
+            Message::Batch(batch, _) => batch.heap_bytes() / BYTES_PER_PLACE,
             _ => 0,
         };
         loop {
-            message = match self.0.send_timeout(message, Duration::from_millis(250)) {
+            message = match self.sender.send_timeout(message, Duration::from_millis(250)) {
                 Ok(()) => break,
                 Err(SendTimeoutError::Timeout(message)) => give_up().map_or(Ok(message), Err)?,
-                Err(SendTimeoutError::Disconnected(_)) => return Err("oespd is stopping".into()),
+                Err(SendTimeoutError::Disconnected(_)) => return Err(STOPPING.into()),
             };
         }
         // The message itself is on its way, whatever becomes of its padding.
@@ -69,20 +83,21 @@ impl Intake {
         Ok(())
     }
 
-    /// The tail thread. It reads each line's time, and whenever the indexer is behind it parses
+    /// A source's thread. It reads each line's time, and whenever the indexer is behind it parses
     /// for it too, so that the two share the work evenly.
-    pub fn follow(&self, tailer: Tailer) {
+    pub fn follow<S: Source>(&self, source: S) {
         let (mut clocks, mut drafter) = (HashMap::new(), Drafter::default());
-        tailer.run(|event| {
+        source.run(|event| {
             let message = match event {
                 Event::Update(update) => {
-                    let mut batch = batch(update, &mut clocks);
-                    if self.0.len() >= BEHIND {
+                    let waiting = self.announce(&update);
+                    let mut batch = batch(update, S::ORIGIN, &mut clocks);
+                    if self.sender.len() >= BEHIND {
                         batch.draft(&mut drafter);
                     }
-                    Message::Batch(Box::new(batch))
+                    Message::Batch(Box::new(batch), Some(waiting))
                 }
-                Event::Forget(file) => Message::Forget(StreamId(file.0)),
+                Event::Forget(stream) => Message::Forget(stream),
                 Event::Checkpoint => Message::Checkpoint(None),
                 Event::Synced(token, outcome) => Message::Synced(token, outcome),
             };
@@ -92,36 +107,28 @@ impl Intake {
     }
 }
 
-fn batch(update: Update, clocks: &mut HashMap<Arc<str>, Clock>) -> Batch {
-    let Update { file, name, zone, lines, unterminated, stamps, half, bookmark, modified } = update;
+fn batch(update: Update, origin: Origin, clocks: &mut HashMap<Arc<str>, Clock>) -> Batch {
+    let Update { stream, name, zone, lines, unterminated, stamps, half, bookmark, modified } =
+        update;
     let clock = clocks.entry(zone.clone()).or_insert_with(|| Clock::new(&zone));
-    let label = Label::new(StreamId(file.0), name, zone, modified.into());
+    let label = Label::new(stream, name, zone, modified.into());
     let mut batch = Batch::new(label, lines, half, clock);
     batch.unterminated = unterminated;
     batch.stamp(stamps.iter().map(|stamp| (stamp.from, stamp.time.into())));
-    batch.bookmark = [&[TAILED], &bookmark[..]].concat();
+    batch.bookmark = origin.tag(&bookmark);
     batch
 }
 
-/// Sorts the store's bookmarks into those of the tailer and those of imports.
-pub fn resume(writer: &Writer) -> (Vec<Saved>, Vec<Imported>) {
-    let (mut saved, mut imported) = (Vec::new(), Vec::new());
-    for stream in writer.streams() {
-        let (id, name) = (stream.label.stream, stream.label.name.clone());
-        match stream.bookmark {
-            [TAILED, bookmark @ ..] => {
-                saved.push(Saved {
-                    file: FileId(id.0),
-                    name,
-                    half: stream.half,
-                    bookmark: bookmark.into(),
-                });
-            }
-            [IMPORTED, bookmark @ ..] => {
-                imported.extend(Imported::decode(stream.label.clone(), stream.half, bookmark))
-            }
-            _ => log::warn!("the store's bookmark for {} is of an unknown kind", name.display()),
-        }
+impl Destination for Intake {
+    fn store(&self) -> &Reader {
+        &self.store
     }
-    (saved, imported)
+
+    fn append(&self, batch: Box<Batch>) -> Result<(), String> {
+        self.send_unless_paused(Message::Batch(batch, None))
+    }
+
+    fn forget(&self, stream: StreamId) -> Result<(), String> {
+        self.send_unless_paused(Message::Forget(stream))
+    }
 }

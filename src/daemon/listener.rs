@@ -12,7 +12,8 @@ use rustix::process::{Resource, getrlimit};
 
 use super::connection::{Client, Connection};
 use super::entrance::{Entrance, Unanswered};
-use super::{Daemon, requests};
+use super::state::Daemon;
+use super::{process, requests};
 use crate::protocol::Reply;
 use crate::users::{Standing, Users};
 
@@ -53,7 +54,7 @@ pub fn start(entrance: Arc<Entrance>, daemon: Arc<Daemon>) -> io::Result<()> {
 impl Listener {
     fn add_thread(self: &Arc<Self>) -> io::Result<()> {
         let listener = self.clone();
-        super::spawn("client", move || listener.run()).map(drop)
+        process::spawn("client", move || listener.run()).map(drop)
     }
 
     fn run(self: Arc<Self>) {

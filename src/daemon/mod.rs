@@ -16,125 +16,16 @@ mod import;
 mod indexer;
 mod intake;
 mod listener;
+mod messages;
 mod process;
 mod requests;
+mod run;
 mod sealing;
 mod settings;
 mod socket;
+mod state;
 mod systemd;
+mod turns;
 
-use std::io;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::thread::JoinHandle;
-use std::time::Duration;
-
-use crossbeam_channel::Sender;
-pub use error::Error;
-use parking_lot::{Mutex, RwLock};
-pub use requests::{Failure, NEEDS_A_DAEMON, read_store};
-pub use settings::{Origin, Settings};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use signal_hook::iterator::Signals;
-
-use self::entrance::Entrance;
-use self::health::Health;
-use self::import::Imports;
-use self::indexer::{Control, Indexer};
-use self::intake::Intake;
-use self::socket::Socket;
-use crate::config::Config;
-use crate::store::{Reader, Writer};
-use crate::tail::{self, Tailer};
-
-/// How long a stop waits for the clients that were accepted before it. Most need milliseconds.
-const LAST_ANSWERS: Duration = Duration::from_secs(2);
-
-/// What the connections share.
-struct Daemon {
-    origin: Origin,
-    /// As last loaded, but for the keys that need a restart.
-    config: RwLock<Config>,
-    /// Held for the length of a reload.
-    reloading: Mutex<()>,
-    store: Reader,
-    tail: tail::Handle,
-    intake: Intake,
-    control: Sender<Control>,
-    imports: Imports,
-    health: Arc<Health>,
-}
-
-/// Runs until SIGTERM or SIGINT.
-pub fn run(origin: Origin) -> Result<(), Error> {
-    process::prepare();
-    // Left alone, SIGXFSZ would kill the daemon at a file size limit; this way the write fails.
-    let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
-    // Each client's own thread works too.
-    let helpers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
-    let queries =
-        rayon::ThreadPoolBuilder::new().num_threads(helpers).thread_name(|_| "query".into());
-    queries.build_global().map_err(io::Error::other)?;
-
-    let Settings { config, sources, options, group } = origin.load()?;
-    let (writer, sealer) = systemd::extending_timeout(|| Writer::open(&config.data_dir, options))?;
-    let socket = Socket::open(&config.socket, group)?;
-    let store = writer.reader();
-    store.damage().iter().for_each(|error| log::error!("{error}"));
-
-    let ids = Arc::new(AtomicU64::new(writer.next_stream().0));
-    let (saved, imported) = intake::resume(&writer);
-    let own = vec![config.data_dir.clone(), config.socket.clone()];
-    let (tailer, tail) = Tailer::new(sources, saved, own, ids.clone());
-    let health = Arc::new(Health::new());
-    let (intake, messages) = Intake::new();
-    let (control, controls) = crossbeam_channel::unbounded();
-    let jobs = sealing::start(sealer, control.clone(), health.clone())?;
-    let indexer =
-        Indexer::new(writer, config.checkpoint_interval, tail.clone(), jobs, health.clone());
-    let indexer = spawn("indexer", move || indexer.run(&messages, &controls))?;
-    let feed = intake.clone();
-    spawn("tail", move || feed.follow(tailer))?;
-
-    log::info!("keeping logs in {}, and listening on {}", config.data_dir.display(), socket.name());
-    let daemon = Arc::new(Daemon {
-        origin,
-        config: RwLock::new(config),
-        reloading: Mutex::new(()),
-        store,
-        tail,
-        intake,
-        control,
-        imports: Imports::new(imported, ids),
-        health,
-    });
-    let shared = daemon.clone();
-    spawn("imports", move || import::end_old_halves(&shared))?;
-    let entrance = Arc::new(Entrance::new(socket.listener()?)?);
-    listener::start(entrance.clone(), daemon.clone())?;
-    systemd::ready();
-
-    for signal in &mut signals {
-        match signal {
-            SIGHUP => _ = daemon.reload(),
-            SIGXFSZ => {}
-            _ => break,
-        }
-    }
-    drop(socket);
-    entrance.close();
-    systemd::stopping();
-    entrance.wait_for_answers(LAST_ANSWERS);
-    _ = daemon.control.send(Control::Stop);
-    // A seal under way is not waited for: its journal is durable, and the next start repeats it.
-    indexer.join().expect("a panic ends the process")?;
-    log::info!("stopped");
-    Ok(())
-}
-
-fn spawn<T: Send + 'static>(
-    name: &str,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> io::Result<JoinHandle<T>> {
-    std::thread::Builder::new().name(name.into()).spawn(work)
-}
+pub use run::run;
+pub use settings::Origin;

@@ -1,4 +1,7 @@
-//! Settings of the whole process.
+//! Settings of the whole process, and its threads.
+
+use std::io;
+use std::thread::JoinHandle;
 
 use rustix::fs::Mode;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, umask};
@@ -9,6 +12,13 @@ pub fn prepare() {
     umask(Mode::from_raw_mode(0o077));
     raise_descriptor_limit();
     return_freed_memory();
+}
+
+pub fn spawn<T: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> io::Result<JoinHandle<T>> {
+    std::thread::Builder::new().name(name.into()).spawn(work)
 }
 
 /// sysexits.h's code for an internal error.

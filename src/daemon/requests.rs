@@ -1,21 +1,18 @@
 //! Answering a request.
 
-use std::error::Error;
-use std::time::Duration;
-
-use crossbeam_channel::RecvTimeoutError;
+use std::io::Read;
 
 use super::connection::Connection;
 use super::entrance::Unanswered;
-use super::indexer::{Answer, Control};
-use super::{Daemon, health, import};
-use crate::protocol::{Done, Reply, Request};
-use crate::query::{self, Output};
-use crate::store::Reader;
+use super::import;
+use super::messages::{Answer, Control, STOPPING, ask};
+use super::state::Daemon;
+use crate::answer::{Failure, read_store};
+use crate::protocol::{Done, Query, Reply, Request, Text};
+use crate::query::{LONGEST_LIST, Sources, list_refusal};
 use crate::users::Standing;
 
-/// Why a request failed, in words for whoever sent it.
-pub type Failure = Box<dyn Error>;
+const DENIED: &str = "permission denied: only root and oespd's own user may change the store";
 
 pub(super) fn serve(daemon: &Daemon, mut connection: Connection, unanswered: Unanswered) {
     let outcome = match Request::read(connection.input()) {
@@ -25,7 +22,7 @@ pub(super) fn serve(daemon: &Daemon, mut connection: Connection, unanswered: Una
             if matches!(&request, Request::Query(query) if query.follow) {
                 drop(unanswered);
             }
-            answer(daemon, &request, &mut connection)
+            answer(daemon, request, &mut connection)
         }
         Err(error) => Err(error.into()),
     };
@@ -38,12 +35,8 @@ pub(super) fn serve(daemon: &Daemon, mut connection: Connection, unanswered: Una
     }
 }
 
-fn answer(
-    daemon: &Daemon,
-    request: &Request,
-    connection: &mut Connection,
-) -> Result<Done, Failure> {
-    connection.begin(matches!(request, Request::Query(query) if !query.follow))?;
+fn answer(daemon: &Daemon, request: Request, connection: &mut Connection) -> Result<Done, Failure> {
+    connection.begin(matches!(&request, Request::Query(query) if !query.follow))?;
     let peer = connection.peer();
     let mut order = |control: fn(Answer) -> Control| {
         let send = |answer| daemon.control.send(control(answer)).map_err(|_| STOPPING.into());
@@ -52,9 +45,12 @@ fn answer(
     match request {
         Request::Sync {} => order(Control::Sync),
         Request::Status {} => Ok(Done { status: Some(daemon.status()), ..Done::default() }),
-        Request::Query(_) | Request::Cat { .. } | Request::Verify {} => {
-            read_store(&daemon.store, request, connection)
+        Request::Query(query) => search(daemon, query, connection),
+        Request::Cat { ref sources, .. } => {
+            let backlog = daemon.backlog(&Sources::new(sources)?);
+            Ok(Done { backlog, ..read_store(&daemon.engine, request, connection)? })
         }
+        Request::Verify {} => read_store(&daemon.engine, request, connection),
         _ if peer == Standing::Reader => Err(DENIED.into()),
         _ if peer == Standing::Unmapped => Err(format!(
             "{DENIED}, and oespd cannot tell who you are from its user namespace; run this as a \
@@ -64,51 +60,28 @@ fn answer(
         // A file that cannot be read does not keep the others' lines from being sealed.
         Request::Seal {} => order(Control::Sync).and(order(Control::Seal)),
         Request::Reload {} => Ok(Done { warnings: daemon.reload()?, ..Done::default() }),
-        Request::Import(source) => import::receive(daemon, source, connection),
+        Request::Import(source) => import::receive(daemon, &source, connection),
     }
 }
 
-pub const NEEDS_A_DAEMON: &str = "this command needs a running oespd; --data-dir only reads";
-const DENIED: &str = "permission denied: only root and oespd's own user may change the store";
-const STOPPING: &str = "oespd is stopping";
-
-/// Sends a question to another thread, and waits for the answer as long as the client does.
-pub(super) fn ask(
-    send: impl FnOnce(Answer) -> Result<(), String>,
-    client: &mut dyn Output,
-) -> Result<(), Failure> {
-    let (answer, answered) = crossbeam_channel::bounded(1);
-    send(answer)?;
-    loop {
-        match answered.recv_timeout(Duration::from_millis(250)) {
-            Ok(outcome) => return Ok(outcome?),
-            Err(RecvTimeoutError::Timeout) => client.check()?,
-            Err(RecvTimeoutError::Disconnected) => return Err(STOPPING.into()),
-        }
-    }
-}
-
-/// Answers the requests that need a store but no daemon.
-pub fn read_store(
-    store: &Reader,
-    request: &Request,
-    output: &mut dyn Output,
+fn search(
+    daemon: &Daemon,
+    mut query: Box<Query>,
+    connection: &mut Connection,
 ) -> Result<Done, Failure> {
-    match request {
-        Request::Query(query) => Ok(query::run(store, query, output)?),
-        Request::Cat { sources, escape } => {
-            Ok(query::cat(store, sources.clone(), *escape, output)?)
+    let mut turn = None;
+    if let Some(size) = query.pattern_bytes.take() {
+        if size > LONGEST_LIST as u64 {
+            return Err(list_refusal().into());
         }
-        Request::Status {} => {
-            Ok(Done { status: Some(health::store_status(store)), ..Done::default() })
-        }
-        Request::Verify {} => {
-            let (files, errors) = store.verify();
-            errors.iter().try_for_each(|error| output.damage(error.to_string()))?;
-            Ok(Done { files: Some(files as u64), ..Done::default() })
-        }
-        Request::Sync {} | Request::Seal {} | Request::Reload {} | Request::Import(_) => {
-            Err(NEEDS_A_DAEMON.into())
-        }
+        turn = Some(daemon.engine.long_list(query.follow, connection)?);
+        let mut list = vec![0; size as usize];
+        connection.input().read_exact(&mut list)?;
+        query.patterns.push(Text(list));
     }
+    // It is looked at first, as the text that it counts may be stored while the search runs.
+    let backlog = if query.follow { None } else { daemon.backlog(&Sources::new(&query.sources)?) };
+    let done = read_store(&daemon.engine, Request::Query(query), connection);
+    drop(turn);
+    Ok(Done { backlog, ..done? })
 }

@@ -7,7 +7,8 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::health::Health;
-use super::indexer::{Answer, Control};
+use super::messages::{Answer, Control};
+use super::process;
 use crate::store::Sealer;
 use crate::time::Millis;
 
@@ -32,7 +33,7 @@ pub fn start(
         rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|_| "sealer".into());
     let pool = pool.build().map_err(io::Error::other)?;
     let (sender, jobs) = crossbeam_channel::unbounded();
-    super::spawn("sealer", move || pool.install(|| run(sealer, &jobs, &control, &health)))?;
+    process::spawn("sealer", move || pool.install(|| run(sealer, &jobs, &control, &health)))?;
     Ok(sender)
 }
 

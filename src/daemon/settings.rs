@@ -1,12 +1,13 @@
-//! From the config file and the command line to what each part of the daemon needs; and reloading.
+//! From the config file and the command line to what each part of the daemon needs.
 
 use std::path::PathBuf;
 
-use super::indexer::Control;
-use super::{Daemon, Error, socket, systemd};
+use super::error::Error;
+use super::socket;
 use crate::config::{self, Config};
+use crate::ingest::file::{FileSet, FileSetError};
 use crate::store::{LayoutKind, Options};
-use crate::{tail, time};
+use crate::time;
 
 /// Where the settings come from. Flags add to the file, or override it.
 #[derive(Clone, Debug)]
@@ -19,7 +20,7 @@ pub struct Origin {
 
 pub struct Settings {
     pub config: Config,
-    pub(super) sources: Vec<tail::Source>,
+    pub(super) sources: Vec<FileSet>,
     pub(super) options: Options,
     pub(super) group: Option<u32>,
 }
@@ -49,50 +50,13 @@ impl Origin {
     }
 }
 
-fn source(source: &config::Source) -> Result<tail::Source, tail::SourceError> {
+fn source(source: &config::Source) -> Result<FileSet, FileSetError> {
     // The local zone is stored by name, so that lines keep their times if the system's changes.
     let zone = source.timezone.clone().unwrap_or_else(time::local_zone_name).into();
     let config::Source { paths, exclude, encoding, format, strip_ansi, max_line_size, .. } = source;
-    tail::Source::new(paths, exclude, encoding, *format, *strip_ansi, *max_line_size, zone)
+    FileSet::new(paths, exclude, encoding, *format, *strip_ansi, *max_line_size, zone)
 }
 
 fn group(name: &str) -> Result<u32, Error> {
     config::group_id(name).ok_or_else(|| Error::Group(name.into()))
-}
-
-impl Daemon {
-    /// Applies the config as it now is, or keeps the old one. Returns what needs a restart.
-    pub(super) fn reload(&self) -> Result<Vec<String>, String> {
-        let _one_at_a_time = self.reloading.lock();
-        systemd::reloading();
-        let outcome = self.origin.load().map(|settings| self.apply(settings));
-        let outcome = outcome.map_err(|error| format!("the config was not reloaded: {error}"));
-        match &outcome {
-            Ok(warnings) => {
-                warnings.iter().for_each(|warning| log::warn!("{warning}"));
-                log::info!("reloaded the config");
-            }
-            Err(error) => log::error!("{error}"),
-        }
-        self.health.lock().config_warnings = outcome.clone().unwrap_or_else(|error| vec![error]);
-        systemd::ready();
-        outcome
-    }
-
-    fn apply(&self, Settings { config: new, sources, options, .. }: Settings) -> Vec<String> {
-        _ = self.control.send(Control::Configure(options, new.checkpoint_interval));
-        self.tail.reload(sources);
-        let mut config = self.config.write();
-        let fixed = [
-            ("data_dir", new.data_dir != config.data_dir),
-            ("socket", new.socket != config.socket),
-            ("socket_group", new.socket_group != config.socket_group),
-        ];
-        let Config { data_dir, socket, socket_group, .. } = config.clone();
-        *config = Config { data_dir, socket, socket_group, ..new };
-        let changed = fixed.into_iter().filter(|&(_, changed)| changed);
-        changed
-            .map(|(key, _)| format!("the new {key} takes effect when oespd is restarted"))
-            .collect()
-    }
 }

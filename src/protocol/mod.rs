@@ -1,6 +1,7 @@
 //! The socket protocol, as docs/protocol.md describes it: one request of one JSON line, then
 //! replies until a `done` or an `error`.
 
+mod position;
 mod query;
 mod status;
 #[cfg(test)]
@@ -9,12 +10,13 @@ mod text;
 
 use std::io::{self, BufRead, Read, Write};
 
-pub use query::{Bucket, Histogram, Mode, PlanName, Query, Stats};
+pub use position::{Position, StreamPosition};
+pub use query::{Backlog, Bucket, Histogram, Mode, PlanName, Query, Sort, Stats};
 use serde::{Deserialize, Serialize};
 pub use status::{SourceStatus, Status};
 pub use text::Text;
 
-use crate::tail::Format;
+use crate::ingest::Format;
 use crate::time::Millis;
 
 pub const VERSION: u64 = 1;
@@ -22,7 +24,7 @@ pub const VERSION: u64 = 1;
 /// The longest request line, in bytes: room for thousands of patterns.
 pub const LONGEST_REQUEST: u64 = 1 << 20;
 
-/// The deepest nesting of a request, which needs three levels.
+/// The deepest nesting of a request, which needs four levels.
 const DEEPEST_REQUEST: usize = 8;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -120,6 +122,9 @@ pub enum Reply {
     /// This many bytes of output follow the line.
     Data {
         bytes: u64,
+        /// What they add to the position of a follower that has sent one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        position: Option<Position>,
     },
     /// A part of the answer is missing; the rest follows.
     Damage {
@@ -155,6 +160,9 @@ pub struct Done {
     /// The request's `sources` that no stored line has.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub unknown_sources: Vec<Text>,
+    /// What the daemon had not read when the query began.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backlog: Option<Backlog>,
     /// The files verified.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub files: Option<u64>,
@@ -182,6 +190,7 @@ impl Reply {
         if input.take(longest).read_until(b'\n', &mut line)? == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
+        // Half a line of JSON becomes an `UnexpectedEof` too.
         Ok(serde_json::from_slice(&line)?)
     }
 }

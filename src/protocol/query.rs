@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Text;
+use super::{Position, Text};
 use crate::time::Millis;
 
 /// Every field is optional but `patterns`. Each is named after the flag that sets it.
@@ -10,6 +10,9 @@ use crate::time::Millis;
 #[serde(default, deny_unknown_fields)]
 pub struct Query {
     pub patterns: Vec<Text>,
+    /// So many bytes follow the request's line, and are one more of the `patterns`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub pattern_bytes: Option<u64>,
     #[serde(skip_serializing_if = "is_default")]
     pub regex: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -37,6 +40,11 @@ pub struct Query {
     pub max_count: Option<u64>,
     #[serde(skip_serializing_if = "is_default")]
     pub follow: bool,
+    /// Where a follower has left off. The default one asks to be told that.
+    #[serde(skip_serializing_if = "is_default")]
+    pub position: Option<Position>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub sort: Sort,
 
     #[serde(skip_serializing_if = "is_default")]
     pub mode: Mode,
@@ -50,6 +58,9 @@ pub struct Query {
     pub only_matching: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub json: bool,
+    /// The JSON has each line's time.
+    #[serde(skip_serializing_if = "is_default")]
+    pub time: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub no_filename: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -97,11 +108,12 @@ pub enum Mode {
     Histogram,
 }
 
-impl Mode {
-    /// Whether one match in a source is all that matters of it.
-    pub fn lists_sources(self) -> bool {
-        matches!(self, Mode::Files | Mode::FilesWithoutMatch)
-    }
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Sort {
+    #[default]
+    Source,
+    Time,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -115,14 +127,18 @@ pub enum PlanName {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Stats {
-    /// Segments, by plan. Those skipped were out of the range of time.
+    /// Segments: searched by their index, read through, or out of the range of time.
     pub climbed: u64,
     pub scanned: u64,
     pub skipped: u64,
     /// Rules looked at by the climbs.
     pub steps: u64,
-    /// The blocks of the segments searched, and how many of those were read.
+    /// The blocks of the segments searched, and what became of them.
     pub blocks: u64,
+    pub ruled_out_by_climb: u64,
+    pub ruled_out_by_filter: u64,
+    pub ruled_out_by_time: u64,
+    pub ruled_out_by_source: u64,
     pub blocks_read: u64,
     /// The text of the blocks read, and how much of it was built rather than counted in the grammar.
     pub bytes_read: u64,
@@ -130,17 +146,16 @@ pub struct Stats {
     pub microseconds: u64,
 }
 
-impl Stats {
-    pub fn add(&mut self, more: &Stats) {
-        self.climbed += more.climbed;
-        self.scanned += more.scanned;
-        self.skipped += more.skipped;
-        self.steps += more.steps;
-        self.blocks += more.blocks;
-        self.blocks_read += more.blocks_read;
-        self.bytes_read += more.bytes_read;
-        self.bytes_built += more.bytes_built;
-    }
+/// Why an answer may lack lines that the watched files have.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Backlog {
+    /// The daemon has not listed its files yet.
+    pub starting: bool,
+    pub unread_bytes: u64,
+    /// The files and directories that cannot be read, and a sentence about the first.
+    pub unreadable: u64,
+    pub first_unreadable: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -13,6 +13,8 @@ pub struct Status {
     pub data_dir: String,
     pub lines: u64,
     pub raw_bytes: u64,
+    /// The part of that which no checkpoint has put on disk yet.
+    pub unsaved_bytes: u64,
     pub stored_bytes: u64,
     /// Sealed ones.
     pub segments: u64,

@@ -1,298 +1,234 @@
 //! The lines around a match: `-A`, `-B`, `-C` and `--record`. They come from the match's own
 //! stream, whichever block or segment they are in.
 
-use std::collections::BTreeMap;
-use std::io;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
-use std::rc::Rc;
 
-use super::pass::{Pass, RovingCursor};
-use super::print::{Printer, Role};
-use super::selector::{Excerpt, Line, spans};
-use crate::protocol::Query;
+use super::excerpt::{Owed, Passage, Role};
+use super::neighbours::{Neighbour, Neighbours};
+use super::spec::Query;
 use crate::store::{LineNumber, StreamId};
-use crate::time::{Clock, Millis};
+use crate::time::Clock;
 
 /// How far above a match the first line of its record is looked for. Java cuts each stack trace at
 /// 1,024 frames, and a record may chain a few.
 const LONGEST_RECORD: u64 = 5000;
 
-/// Blocks that are kept decoded: the match's, and one on each side.
-const PAGES: usize = 3;
-
-/// A block, by line.
-pub struct Page {
-    part: usize,
-    pub excerpt: Excerpt,
-    spans: Vec<Range<usize>>,
+/// What has been given of one stream, and what is owed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Trail {
+    /// The line after the last that was given.
+    pub next: LineNumber,
+    pub owed: Owed,
 }
 
-/// Any line of a snapshot, quickly if it is near the last.
-pub struct Neighbours<'a> {
-    pub pass: &'a Pass<'a>,
-    /// The newest last.
-    pages: Vec<Rc<Page>>,
-    cursor: RovingCursor<'a>,
-    /// The part to look in first.
-    near: usize,
-    pub damage: Vec<String>,
-}
-
-impl<'a> Neighbours<'a> {
-    pub fn new(pass: &'a Pass) -> Neighbours<'a> {
-        let near = pass.parts().saturating_sub(1);
-        Neighbours {
-            pass,
-            pages: Vec::new(),
-            cursor: RovingCursor::default(),
-            near,
-            damage: Vec::new(),
-        }
-    }
-
-    pub fn keep(&mut self, part: usize, excerpt: Excerpt) -> Rc<Page> {
-        let page = Rc::new(Page { part, spans: spans(&excerpt.text).collect(), excerpt });
-        self.pages.drain(..self.pages.len().saturating_sub(PAGES - 1));
-        self.pages.push(page.clone());
-        self.near = part;
-        page
-    }
-
-    fn line(&mut self, stream: StreamId, number: LineNumber) -> Option<(Rc<Page>, Line)> {
-        let line_of = |page: &Rc<Page>| {
-            let index = number.0.checked_sub(page.excerpt.block.first_line.0)?;
-            let span =
-                page.spans.get(index as usize).filter(|_| page.excerpt.label.stream == stream)?;
-            Some((page.clone(), Line { number, span: span.clone(), time: Millis::default() }))
-        };
-        self.pages.iter().rev().find_map(line_of).or_else(|| line_of(&self.load(stream, number)?))
-    }
-
-    fn load(&mut self, stream: StreamId, number: LineNumber) -> Option<Rc<Page>> {
-        let (pass, near) = (self.pass, self.near);
-        let outward =
-            (0..pass.parts()).flat_map(|step| [near.checked_sub(step), Some(near + step + 1)]);
-        // Parts that do not open are reported when the pass comes to them.
-        let (part, view, block) =
-            outward.flatten().filter(|&part| part < pass.parts()).find_map(|part| {
-                let view = pass.view(part).ok()??;
-                Some((part, view, view.find(stream, number).ok()??))
-            })?;
-        let cursor = self.cursor.at(part, view);
-        let excerpt = pass.selector.read((view, cursor), &block, Vec::new(), false);
-        let excerpt = excerpt.map_err(|error| self.damage.push(error.to_string())).ok()?;
-        Some(self.keep(part, excerpt))
-    }
-}
-
-/// How to tell that a line belongs to the record before it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Records {
-    /// It has no time.
-    Timed,
-    /// It looks like part of a stack trace; for logs that have no times.
-    Indented,
-}
-
-/// What has been printed of one stream, and what is owed.
-struct Trail {
-    next: LineNumber,
-    /// The record of the last match may go on.
-    in_record: bool,
-    records: Records,
-    /// Lines still to print after that.
-    after: u64,
+/// Tells which lines of one stream belong to the record before them.
+#[derive(Default)]
+struct Records {
+    /// A time has been seen, so any line without one does. Until then, only an indented one does.
+    timed: bool,
     clock: Option<Clock>,
 }
 
-impl Trail {
-    fn has_time(&mut self, page: &Page, line: &Line) -> bool {
-        let clock = self.clock.get_or_insert_with(|| Clock::new(&page.excerpt.label.zone));
-        page.excerpt
-            .label
-            .time_in(&page.excerpt.text[line.span.start..line.span.end - 1], clock)
-            .is_some()
+impl Records {
+    fn has_time(&mut self, line: &Neighbour) -> bool {
+        let label = &line.page.label;
+        let clock = self.clock.get_or_insert_with(|| Clock::new(&label.zone));
+        label.time_in(line.text(), clock).is_some()
     }
 
-    fn continues(&mut self, page: &Page, line: &Line) -> bool {
-        let text = &page.excerpt.text[line.span.clone()];
-        let indented =
-            || [&b" "[..], b"\t", b"Caused by:"].iter().any(|start| text.starts_with(start));
-        !self.has_time(page, line) && (self.records == Records::Timed || indented())
-    }
-}
-
-pub struct Context {
-    before: u64,
-    after: u64,
-    record: bool,
-    /// Print `--` between lines that are not neighbours.
-    separate: bool,
-    trails: BTreeMap<StreamId, Trail>,
-    /// The line that would follow the last one printed.
-    expected: Option<(StreamId, LineNumber)>,
-}
-
-impl Context {
-    /// `None` if the query wants only the selected lines.
-    pub fn new(query: &Query) -> Option<Context> {
-        let separate = query.before.or(query.after).is_some();
-        (separate || query.record).then(|| Context {
-            before: query.before.unwrap_or(0),
-            after: query.after.unwrap_or(0),
-            record: query.record,
-            separate,
-            trails: BTreeMap::new(),
-            expected: None,
-        })
+    fn continues(&mut self, line: &Neighbour) -> bool {
+        let starts = [&b" "[..], b"\t", b"Caused by:"];
+        !self.has_time(line) && (self.timed || starts.iter().any(|it| line.text().starts_with(it)))
     }
 
-    /// Prints a selected line of `page`, after what is owed and what leads up to it.
-    pub fn print(
-        &mut self,
-        page: &Page,
-        line: &Line,
-        around: &mut Neighbours,
-        printer: &mut Printer,
-    ) -> io::Result<()> {
-        let stream = page.excerpt.label.stream;
-        if let Some((other, _)) = self.expected.filter(|&(last, _)| last != stream) {
-            self.pay(other, Stop::AtSelected, around, printer)?;
+    /// The first line of the record that has line `number`, or `floor` if that is later.
+    fn start(&mut self, stream: StreamId, lines: Range<u64>, around: &mut Neighbours) -> u64 {
+        let floor = lines.start.max(lines.end.saturating_sub(LONGEST_RECORD));
+        let upward = || (floor..=lines.end).rev().map(LineNumber);
+        let mut stored = upward().map_while(|number| around.line(stream, number));
+        if let Some(head) = stored.find(|line| self.has_time(line)) {
+            self.timed = true;
+            return head.line().number.0;
         }
-        self.pay(stream, Stop::At(line.number), around, printer)?;
-        around.near = page.part;
-
-        let fresh = Trail {
-            next: LineNumber(0),
-            in_record: false,
-            records: Records::Indented,
-            after: 0,
-            clock: None,
-        };
-        let trail = self.trails.entry(stream).or_insert(fresh);
-        let head = if self.record {
-            record_start(trail, stream, line.number, around)
-        } else {
-            line.number
-        };
-        let wanted = head.0.saturating_sub(self.before).max(trail.next.0);
-        (trail.in_record, trail.after) = (self.record, self.after);
-        for number in first_stored(stream, wanted..line.number.0, around)..line.number.0 {
-            if let Some((page, line)) = around.line(stream, LineNumber(number)) {
-                self.emit(&page, &line, Role::Context, around, printer)?;
-            }
-        }
-        self.emit(page, line, Role::Selected, around, printer)
-    }
-
-    /// Prints the lines that are owed after each stream's last match, as far as they exist. If no
-    /// more will be selected, a line that would have been is context like any other.
-    pub fn settle(
-        &mut self,
-        complete: bool,
-        around: &mut Neighbours,
-        printer: &mut Printer,
-    ) -> io::Result<()> {
-        let current = self.expected.map(|(stream, _)| stream);
-        let owed = self.trails.iter().filter(|(_, trail)| trail.in_record || trail.after > 0);
-        let streams: Vec<StreamId> =
-            current.into_iter().chain(owed.map(|(&stream, _)| stream)).collect();
-        let stop = if complete { Stop::At(LineNumber(u64::MAX)) } else { Stop::AtSelected };
-        streams.into_iter().try_for_each(|stream| self.pay(stream, stop, around, printer))
-    }
-
-    fn pay(
-        &mut self,
-        stream: StreamId,
-        stop: Stop,
-        around: &mut Neighbours,
-        printer: &mut Printer,
-    ) -> io::Result<()> {
-        while let Some(trail) = self.trails.get_mut(&stream)
-            && (trail.in_record || trail.after > 0)
-            && !matches!(stop, Stop::At(limit) if trail.next >= limit)
-            && let Some((page, line)) = around.line(stream, trail.next)
-        {
-            let selected = page
-                .excerpt
-                .selected
-                .binary_search_by_key(&line.number, |line| line.number)
-                .is_ok();
-            trail.in_record = trail.in_record && trail.continues(&page, &line);
-            if selected && stop == Stop::AtSelected || !trail.in_record && trail.after == 0 {
+        let mut start = lines.end;
+        for line in upward().map_while(|number| around.line(stream, number)) {
+            start = line.line().number.0;
+            if !self.continues(&line) {
                 break;
             }
-            trail.after -= u64::from(!trail.in_record);
-            self.emit(&page, &line, Role::Context, around, printer)?;
         }
-        Ok(())
+        start
     }
+}
 
-    fn emit(
-        &mut self,
-        page: &Page,
-        line: &Line,
-        role: Role,
-        around: &Neighbours,
-        printer: &mut Printer,
-    ) -> io::Result<()> {
-        let (stream, next) = (page.excerpt.label.stream, LineNumber(line.number.0 + 1));
-        if self
-            .expected
-            .replace((stream, next))
-            .is_some_and(|expected| expected != (stream, line.number))
-            && self.separate
-        {
-            printer.separator();
-        }
-        self.trails.entry(stream).and_modify(|trail| trail.next = next);
-        printer.line(&page.excerpt, line, role, &around.pass.selector.matcher)
-    }
+/// Each gives any number of lines, one at a time.
+enum Step {
+    /// What is owed after the stream's last match.
+    Pay(StreamId, Stop),
+    /// What leads up to the first of these selected lines, that line, and then the same for the rest.
+    Surround(Passage),
+    /// Finds the lines that lead up to a selected one.
+    LookBack(StreamId, LineNumber),
+    Before(StreamId, Range<u64>),
+    Selected(Passage),
 }
 
 /// Where the lines after a match end early.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stop {
     At(LineNumber),
-    /// At a selected line, which will be printed in its own turn.
+    /// At a selected line, which will come in its own turn.
     AtSelected,
 }
 
-/// The start of `wanted`, or later if the stream's older lines have expired.
-fn first_stored(stream: StreamId, wanted: Range<u64>, around: &mut Neighbours) -> u64 {
-    if wanted.is_empty() || around.line(stream, LineNumber(wanted.start)).is_some() {
-        return wanted.start;
-    }
-    let stored = wanted
-        .clone()
-        .rev()
-        .take_while(|&number| around.line(stream, LineNumber(number)).is_some());
-    stored.last().unwrap_or(wanted.end)
+/// Takes passages of selected lines, and gives them back line by line with their context.
+pub struct Context {
+    before: u64,
+    /// What each match is owed.
+    due: Owed,
+    /// Lines that are not neighbours are to be told apart.
+    separate: bool,
+    trails: BTreeMap<StreamId, Trail>,
+    records: BTreeMap<StreamId, Records>,
+    /// The stream of the last line given.
+    current: Option<StreamId>,
+    steps: VecDeque<Step>,
 }
 
-/// The first line of the record that has line `number`, or the first of it that is not printed.
-fn record_start(
-    trail: &mut Trail,
-    stream: StreamId,
-    number: LineNumber,
-    around: &mut Neighbours,
-) -> LineNumber {
-    let floor = trail.next.0.max(number.0.saturating_sub(LONGEST_RECORD));
-    let upward = || (floor..=number.0).rev().map(LineNumber);
-    let timed = upward()
-        .map_while(|number| around.line(stream, number))
-        .find(|(page, line)| trail.has_time(page, line));
-    if let Some((_, line)) = timed {
-        trail.records = Records::Timed;
-        return line.number;
+impl Context {
+    /// `None` if the query wants only the selected lines.
+    pub fn new(query: &Query) -> Option<Context> {
+        query.has_context().then(|| Context {
+            before: query.before.unwrap_or(0),
+            due: Owed { in_record: query.record, after: query.after.unwrap_or(0) },
+            separate: query.before.or(query.after).is_some(),
+            trails: BTreeMap::new(),
+            records: BTreeMap::new(),
+            current: None,
+            steps: VecDeque::new(),
+        })
     }
-    let lines = upward().map_while(|number| around.line(stream, number));
-    let mut start = number;
-    for (page, line) in lines {
-        start = line.number;
-        if !trail.continues(&page, &line) {
-            break;
+
+    /// Goes on from an earlier answer, whose last line was of the stream `current`.
+    pub fn resume(&mut self, trails: BTreeMap<StreamId, Trail>, current: Option<StreamId>) {
+        (self.trails, self.current) = (trails, current);
+    }
+
+    pub fn push(&mut self, selected: Passage, around: &mut Neighbours) {
+        around.keep(&selected.excerpt);
+        self.steps.push_back(Step::Surround(selected));
+    }
+
+    /// Asks for the lines that are owed after each stream's last match, as far as they exist. If
+    /// the answer is `complete`, a line that would have been selected is context like any other.
+    pub fn settle(&mut self, complete: bool) {
+        let owing = self.trails.iter().filter(|(_, trail)| trail.owed != Owed::default());
+        let streams = self.current.into_iter().chain(owing.map(|(&stream, _)| stream));
+        let stop = if complete { Stop::At(LineNumber(u64::MAX)) } else { Stop::AtSelected };
+        self.steps.extend(streams.map(|stream| Step::Pay(stream, stop)));
+    }
+
+    /// The next line, or `None` once all that was pushed has been given.
+    pub fn next(&mut self, around: &mut Neighbours) -> Option<Passage> {
+        loop {
+            match self.steps.pop_front()? {
+                Step::Surround(selected) => self.plan(selected),
+                Step::Pay(stream, stop) => {
+                    if let Some(line) = self.pay(stream, stop, around) {
+                        self.steps.push_front(Step::Pay(stream, stop));
+                        return Some(self.give(as_context(line)));
+                    }
+                }
+                Step::LookBack(stream, number) => {
+                    let lines = self.leading_up(stream, number, around);
+                    self.steps.push_front(Step::Before(stream, lines));
+                }
+                Step::Before(stream, mut lines) => {
+                    let Some(number) = lines.next() else { continue };
+                    self.steps.push_front(Step::Before(stream, lines));
+                    if let Some(line) = around.line(stream, LineNumber(number)) {
+                        return Some(self.give(as_context(line)));
+                    }
+                }
+                Step::Selected(line) => {
+                    self.trails.entry(line.excerpt.label.stream).or_default().owed = self.due;
+                    return Some(self.give(line));
+                }
+            }
         }
     }
-    start
+
+    /// Puts the steps for the first of the selected lines before all others.
+    fn plan(&mut self, mut rest: Passage) {
+        let Some(index) = rest.range.next() else { return };
+        let line = Passage { range: index..index + 1, ..rest.clone() };
+        let (stream, number) = (line.excerpt.label.stream, line.lines()[0].number);
+        let other = self.current.filter(|&current| current != stream);
+        let steps = [
+            other.map(|other| Step::Pay(other, Stop::AtSelected)),
+            Some(Step::Pay(stream, Stop::At(number))),
+            Some(Step::LookBack(stream, number)),
+            Some(Step::Selected(line)),
+            Some(Step::Surround(rest)),
+        ];
+        steps.into_iter().flatten().rev().for_each(|step| self.steps.push_front(step));
+    }
+
+    fn pay(&mut self, stream: StreamId, stop: Stop, around: &mut Neighbours) -> Option<Neighbour> {
+        let Trail { next, owed } = self.trails.get_mut(&stream)?;
+        if *owed == Owed::default() || matches!(stop, Stop::At(limit) if *next >= limit) {
+            return None;
+        }
+        let line = around.line(stream, *next)?;
+        owed.in_record = owed.in_record && self.records.entry(stream).or_default().continues(&line);
+        if stop == Stop::AtSelected && line.is_selected() || *owed == Owed::default() {
+            return None;
+        }
+        owed.after -= u64::from(!owed.in_record);
+        Some(line)
+    }
+
+    /// The lines before `number` that are wanted, stored, and not given yet.
+    fn leading_up(
+        &mut self,
+        stream: StreamId,
+        LineNumber(number): LineNumber,
+        around: &mut Neighbours,
+    ) -> Range<u64> {
+        let given = self.trails.get(&stream).map_or(0, |trail| trail.next.0);
+        let head = match self.due.in_record {
+            true => self.records.entry(stream).or_default().start(stream, given..number, around),
+            false => number,
+        };
+        // The oldest of them may have expired.
+        let (mut gone, mut stored) = (head.saturating_sub(self.before).max(given), number);
+        if gone < stored && around.line(stream, LineNumber(gone)).is_some() {
+            return gone..number;
+        }
+        while gone + 1 < stored {
+            let middle = gone.midpoint(stored);
+            *if around.line(stream, LineNumber(middle)).is_some() {
+                &mut stored
+            } else {
+                &mut gone
+            } = middle;
+        }
+        stored..number
+    }
+
+    fn give(&mut self, mut line: Passage) -> Passage {
+        let (stream, number) = (line.excerpt.label.stream, line.lines()[0].number);
+        let trail = self.trails.entry(stream).or_default();
+        let expected = std::mem::replace(&mut trail.next, LineNumber(number.0 + 1));
+        let previous = self.current.replace(stream);
+        line.after_gap =
+            self.separate && previous.is_some_and(|last| (last, expected) != (stream, number));
+        line.owed = trail.owed;
+        line
+    }
+}
+
+fn as_context(Neighbour { page, index }: Neighbour) -> Passage {
+    Passage::new(page, Role::Context, index..index + 1)
 }

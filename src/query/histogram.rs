@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::TimeZone;
 
-use crate::protocol::{Bucket, Histogram, Query};
-use crate::time::{self, Millis};
+use crate::time::Millis;
 
 /// The most buckets, so that their bars fit a screen.
 const MOST_BUCKETS: i64 = 40;
@@ -21,6 +20,12 @@ const WIDEST_EVEN: i64 = 3600;
 /// 1970 began this many seconds after a Monday, on which weeks begin.
 const SINCE_MONDAY: i64 = 3 * 86_400;
 
+pub struct Histogram {
+    pub seconds: u64,
+    /// The start and the count of each, from the first match to the last.
+    pub buckets: Vec<(Millis, u64)>,
+}
+
 pub struct Buckets {
     zone: TimeZone,
     width: i64,
@@ -29,15 +34,14 @@ pub struct Buckets {
 }
 
 impl Buckets {
-    pub fn new(query: &Query) -> Buckets {
-        let offset = Offset::from_seconds(query.utc_offset).unwrap_or(Offset::UTC);
-        let zone = query.timezone.as_deref().and_then(time::stored_zone);
-        let zone = zone.unwrap_or(TimeZone::fixed(offset));
+    pub fn new(zone: TimeZone) -> Buckets {
         Buckets { zone, width: WIDTHS[0], counts: BTreeMap::new() }
     }
 
-    pub fn add(&mut self, time: Millis) {
-        *self.counts.entry(self.start(time.second())).or_default() += 1;
+    pub fn add(&mut self, time: Millis, count: u64) {
+        if count > 0 {
+            *self.counts.entry(self.start(time.second())).or_default() += count;
+        }
         while self
             .range()
             .is_some_and(|(first, last)| last - first > (MOST_BUCKETS - 1) * self.width)
@@ -75,10 +79,9 @@ impl Buckets {
         for second in (first..last).step_by((self.width as usize).div_ceil(2)) {
             counts.entry(self.start(second)).or_default();
         }
-        let buckets = counts
-            .into_iter()
-            .map(|(start, count)| Bucket { start: Millis(start.saturating_mul(1000)), count });
-        Histogram { bucket_seconds: self.width as u64, buckets: buckets.collect() }
+        let buckets =
+            counts.into_iter().map(|(start, count)| (Millis(start.saturating_mul(1000)), count));
+        Histogram { seconds: self.width as u64, buckets: buckets.collect() }
     }
 }
 
@@ -96,22 +99,20 @@ mod tests {
             let change = Millis::from(change.parse::<Timestamp>().unwrap());
             let reach = 1000 << random.u32(..26);
             let times = [(); 50].map(|()| Millis(change.0 + random.i64(-reach..reach)));
-            let mut buckets =
-                Buckets::new(&Query { timezone: Some(name.into()), ..Query::default() });
-            times.iter().for_each(|&time| buckets.add(time));
-            let Histogram { bucket_seconds, buckets } = buckets.finish();
+            let mut buckets = Buckets::new(zone.clone());
+            times.iter().for_each(|&time| buckets.add(time, 1));
+            let Histogram { seconds, buckets } = buckets.finish();
             assert!(buckets.len() as i64 <= MOST_BUCKETS);
-            let width = bucket_seconds as i64;
-            for (at, bucket) in buckets.iter().enumerate() {
-                let end = buckets.get(at + 1).map(|next| next.start);
-                let within =
-                    |time: &&Millis| bucket.start <= **time && end.is_none_or(|end| **time < end);
-                assert_eq!(bucket.count, times.iter().filter(within).count() as u64, "{name}");
-                let error = end.map_or(0, |end| (end.0 - bucket.start.0) / 1000 - width);
+            let width = seconds as i64;
+            for (at, &(start, count)) in buckets.iter().enumerate() {
+                let end = buckets.get(at + 1).map(|next| next.0);
+                let within = |time: &&Millis| start <= **time && end.is_none_or(|end| **time < end);
+                assert_eq!(count, times.iter().filter(within).count() as u64, "{name}");
+                let error = end.map_or(0, |end| (end.0 - start.0) / 1000 - width);
                 assert!(error == 0 || error.abs() == 3600 && width > 3600, "{name}");
-                let wall = zone.to_datetime(bucket.start.to_timestamp());
+                let wall = zone.to_datetime(start.to_timestamp());
                 let of_day = wall.duration_since(wall.start_of_day()).as_secs();
-                assert!(of_day % width == 0 || bucket.start == change, "{wall} in {name}");
+                assert!(of_day % width == 0 || start == change, "{wall} in {name}");
             }
         };
         for _ in 0..200 {

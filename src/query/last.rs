@@ -4,49 +4,56 @@
 //! is the latest. So one source gives what `tail` would, and an old archive that was imported a
 //! moment ago does not pass for news.
 
-use std::collections::{BinaryHeap, HashMap, VecDeque};
+use std::collections::{BinaryHeap, VecDeque};
 use std::io;
 
-use super::pass::{Pass, RovingCursor, Start};
-use super::report::Report;
-use crate::protocol::Stats;
-use crate::store::{Block, LineNumber, StreamId};
+use rustc_hash::FxHashMap;
+
+use super::observer::{Notes, Observer, Stats};
+use super::pass::{Candidates, Pass};
+use super::reading::Rover;
+use super::start::{Floor, Start};
+use crate::store::{Grain, LineNumber, Part, StreamId};
 use crate::time::Millis;
 
 /// Where a pass must begin to select the last `count` lines. Only that place is kept, so the count
 /// takes no memory.
-pub fn start(pass: &Pass, mut count: u64, report: &mut Report) -> io::Result<Start> {
+pub fn start(pass: &Pass, mut count: u64, observer: &mut dyn Observer) -> io::Result<Start> {
     // For each part, a time that no line in it or before it is later than.
-    let horizons: Vec<Millis> = (0..pass.parts())
-        .scan(Millis(i64::MIN), |horizon, part| {
-            *horizon = pass.horizon(part).max(*horizon);
-            Some(*horizon)
-        })
-        .collect();
-    let mut search = Search {
+    let horizons = pass.parts().iter().scan(Millis(i64::MIN), |horizon, part| {
+        *horizon = latest_of(part).max(*horizon);
+        Some(*horizon)
+    });
+    let mut horizons: Vec<_> = horizons.collect();
+    let mut walk = Walk {
         pass,
-        tails: HashMap::new(),
+        observer,
+        tails: FxHashMap::default(),
         queue: BinaryHeap::new(),
         selected: None,
-        cursor: RovingCursor::default(),
+        rover: Rover::default(),
     };
-    let mut start = Start { part: pass.parts(), only_listed: true, ..Start::default() };
-    let mut unopened = pass.parts();
+    let mut start = Start { segment: pass.newest(), only_listed: true, ..Start::default() };
     while count > 0 {
-        let best = search.queue.peek().map(|&(time, ..)| time);
-        if unopened > 0 && best < Some(horizons[unopened - 1]) {
-            unopened -= 1;
-            search.open(unopened, report)?;
+        let best = walk.queue.peek().map(|&(time, ..)| time);
+        if horizons.pop_if(|horizon| best < Some(*horizon)).is_some() {
+            walk.open(horizons.len())?;
             continue;
         }
-        let Some((_, part, stream)) = search.queue.pop() else { break };
-        if let Some(line) = search.step(stream, report)? {
-            start.lines.insert(stream, line);
-            (start.part, count) = (start.part.min(part), count - 1);
+        let Some((_, part, stream)) = walk.queue.pop() else { break };
+        if let Some(floor) = walk.step(stream)? {
+            start.floors.insert(stream, floor);
+            start.segment = start.segment.min(pass.parts()[part].span().first);
+            count -= 1;
         }
-        search.enqueue(stream);
+        walk.enqueue(stream);
     }
     Ok(start)
+}
+
+/// A time that no line of the part is truly later than.
+fn latest_of(part: &Part) -> Millis {
+    part.summary().map_or(Millis(i64::MAX), |summary| summary.latest.min(summary.last_read))
 }
 
 /// What is left of one stream, in three stages of being read.
@@ -54,68 +61,66 @@ pub fn start(pass: &Pass, mut count: u64, report: &mut Report) -> io::Result<Sta
 struct Tail {
     /// The parts that have candidates, newest first, each with a time that its last is not after.
     parts: VecDeque<(usize, Millis)>,
-    /// The candidates of `part`, which is newer than those.
-    blocks: Vec<Block>,
+    /// The candidates of `part`, which is newer than those. None is without blocks.
+    candidates: Vec<Candidates>,
     part: usize,
     /// The selected lines of the block after those.
-    lines: Vec<(LineNumber, Millis)>,
+    lines: Vec<(Floor, Millis)>,
 }
 
 impl Tail {
     /// The time of its last selected line, or while that is unread a time no earlier; and its part.
     fn latest(&self) -> Option<(Millis, usize)> {
-        let read = self
-            .lines
-            .last()
-            .map(|&(_, time)| time)
-            .or(self.blocks.last().map(|block| block.latest));
+        let read = self.lines.last().map(|&(_, time)| time).or_else(|| end_of(&self.candidates));
         read.map(|time| (time, self.part)).or(self.parts.front().map(|&(part, time)| (time, part)))
+    }
+
+    fn pop_block(&mut self) -> Option<Candidates> {
+        let Candidates { label, blocks, .. } = self.candidates.last_mut()?;
+        let block = blocks.pop()?;
+        let last = Candidates { label: label.clone(), blocks: vec![block], first: LineNumber(0) };
+        self.candidates.pop_if(|rest| rest.blocks.is_empty());
+        Some(last)
     }
 }
 
-struct Search<'a> {
-    pass: &'a Pass<'a>,
-    tails: HashMap<StreamId, Tail>,
+fn end_of(candidates: &[Candidates]) -> Option<Millis> {
+    Some(candidates.last()?.blocks.last()?.latest)
+}
+
+struct Walk<'a> {
+    pass: &'a Pass,
+    observer: &'a mut dyn Observer,
+    tails: FxHashMap<StreamId, Tail>,
     /// Each stream that has anything left, once.
     queue: BinaryHeap<(Millis, usize, StreamId)>,
     /// The candidates of the part that was last asked for.
-    selected: Option<(usize, HashMap<StreamId, Vec<Block>>)>,
-    cursor: RovingCursor<'a>,
+    selected: Option<(usize, FxHashMap<StreamId, Vec<Candidates>>)>,
+    rover: Rover,
 }
 
-impl Search<'_> {
-    fn candidates(
-        &mut self,
-        part: usize,
-        report: &mut Report,
-    ) -> io::Result<&mut HashMap<StreamId, Vec<Block>>> {
-        report.check()?;
+impl Walk<'_> {
+    /// The pass that follows does this work again, and counts it.
+    fn deliver(&mut self, mut notes: Notes) -> io::Result<()> {
+        notes.stats = Stats::default();
+        notes.deliver(self.observer)
+    }
+
+    fn candidates(&mut self, part: usize) -> io::Result<&mut FxHashMap<StreamId, Vec<Candidates>>> {
         if self.selected.as_ref().is_none_or(|(held, _)| *held != part) {
-            let mut streams = HashMap::<_, Vec<_>>::new();
-            match (
-                self.pass.select(part, self.pass.selector.plan(), &mut Stats::default()),
-                self.pass.view(part),
-            ) {
-                (Ok(blocks), Ok(Some(view))) => {
-                    for block in blocks {
-                        match view.label(&block) {
-                            Ok(label) => streams.entry(label.stream).or_default().push(block),
-                            Err(error) => report.damage(error.to_string())?,
-                        }
-                    }
-                }
-                (Err(damage), _) => report.damage(damage)?,
-                (Ok(_), _) => {}
+            let (mut streams, mut notes) = (FxHashMap::<_, Vec<_>>::default(), Notes::default());
+            for found in self.pass.select(part, &Start::default(), Grain::Blocks, &mut notes) {
+                streams.entry(found.label.stream).or_default().push(found);
             }
+            self.deliver(notes)?;
             self.selected = Some((part, streams));
         }
         Ok(&mut self.selected.get_or_insert_default().1)
     }
 
-    fn open(&mut self, part: usize, report: &mut Report) -> io::Result<()> {
-        let streams = self.candidates(part, report)?.iter();
-        let ends: Vec<_> =
-            streams.filter_map(|(&stream, blocks)| Some((stream, blocks.last()?.latest))).collect();
+    fn open(&mut self, part: usize) -> io::Result<()> {
+        let streams = self.candidates(part)?.iter();
+        let ends: Vec<_> = streams.filter_map(|(&id, found)| Some((id, end_of(found)?))).collect();
         for (stream, time) in ends {
             let tail = self.tails.entry(stream).or_default();
             let queued = tail.latest().is_some();
@@ -132,34 +137,27 @@ impl Search<'_> {
     }
 
     /// Takes the stream's last selected line, or does the next step towards reading it.
-    fn step(&mut self, stream: StreamId, report: &mut Report) -> io::Result<Option<LineNumber>> {
+    fn step(&mut self, stream: StreamId) -> io::Result<Option<Floor>> {
         let mut tail = self.tails.remove(&stream).unwrap_or_default();
-        let taken = tail.lines.pop().map(|(line, _)| line);
+        let taken = tail.lines.pop().map(|(floor, _)| floor);
         if taken.is_none() {
-            if let Some(block) = tail.blocks.pop() {
-                tail.lines = self.read(tail.part, &block, report)?;
+            if let Some(block) = tail.pop_block() {
+                tail.lines = self.read(tail.part, block)?;
             } else if let Some((part, _)) = tail.parts.pop_front() {
-                (tail.part, tail.blocks) =
-                    (part, self.candidates(part, report)?.remove(&stream).unwrap_or_default());
+                tail.part = part;
+                tail.candidates = self.candidates(part)?.remove(&stream).unwrap_or_default();
             }
         }
         self.tails.insert(stream, tail);
         Ok(taken)
     }
 
-    fn read(
-        &mut self,
-        part: usize,
-        block: &Block,
-        report: &mut Report,
-    ) -> io::Result<Vec<(LineNumber, Millis)>> {
-        report.check()?;
-        let Ok(Some(view)) = self.pass.view(part) else { return Ok(Vec::new()) };
-        match self.pass.selector.read((view, self.cursor.at(part, view)), block, Vec::new(), true) {
-            Ok(excerpt) => {
-                Ok(excerpt.selected.iter().map(|line| (line.number, line.time)).collect())
-            }
-            Err(error) => report.damage(error.to_string()).map(|()| Vec::new()),
-        }
+    fn read(&mut self, part: usize, block: Candidates) -> io::Result<Vec<(Floor, Millis)>> {
+        let (floor, mut notes) = (Floor::new(&block.label, LineNumber(0)), Notes::default());
+        let lines =
+            self.rover.read((self.pass, part), block, &mut notes, |mut block| block.selected(true));
+        self.deliver(notes)?;
+        let lines = lines.into_iter().flatten();
+        Ok(lines.map(|line| (Floor { line: line.number, ..floor }, line.time)).collect())
     }
 }

@@ -1,60 +1,31 @@
-//! Which lines of a block a query selects.
+//! A query's conditions, compiled.
 
-use std::collections::HashSet;
 use std::ops::Range;
-use std::path::Path;
-use std::sync::Arc;
 
-use parking_lot::Mutex;
-
-use super::Error;
-use super::matcher::Matcher;
-use super::regex::Compiler;
+use super::engine::Engine;
+use super::observer::{Error, Observer};
+use super::pattern::{Compiler, Matcher};
 use super::sources::Sources;
+use super::spec::Query;
 use crate::grammar::Needle;
-use crate::protocol::{Mode, PlanName, Query};
-use crate::store::{self, Block, ByteOffset, Cursor, Filter, Grain, Label, LineNumber, Plan, View};
-use crate::time::{Clock, Millis};
+use crate::store::{Block, Filter};
+use crate::time::Millis;
 
 /// The most `--and` and `--not` conditions, each of which is compiled and run on its own.
 const MOST_CONDITIONS: usize = 100;
 
-/// A query's conditions, compiled.
-pub struct Selector<'q> {
-    pub query: &'q Query,
+pub struct Selector {
+    /// Without its patterns, which may be megabytes.
+    pub query: Query,
     pub matcher: Matcher,
     and: Vec<Matcher>,
     not: Vec<Matcher>,
     pub sources: Sources,
-    filter: Filter,
+    pub filter: Filter,
+    /// Set if the selected lines are just those that hold it, or under `-v` the others.
+    pub needle: Option<Needle>,
     since: Millis,
     until: Millis,
-    /// The sources in which `-l` or `-L` has found a match, which need no more reading.
-    pub listed: Mutex<HashSet<Arc<Path>>>,
-}
-
-/// One line of an [`Excerpt`].
-#[derive(Clone)]
-pub struct Line {
-    pub number: LineNumber,
-    /// Where it is in the text, with its newline.
-    pub span: Range<usize>,
-    /// Meaningful only if the query needed it.
-    pub time: Millis,
-}
-
-/// A block's text, and the lines of it that are selected.
-pub struct Excerpt {
-    pub label: Label,
-    pub block: Block,
-    pub text: Vec<u8>,
-    pub selected: Vec<Line>,
-}
-
-impl Excerpt {
-    pub fn offset(&self, line: &Line) -> ByteOffset {
-        ByteOffset(self.block.offset.0 + line.span.start as u64)
-    }
 }
 
 /// Each line of `text`, with its newline.
@@ -64,8 +35,12 @@ pub fn spans(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
         .map(move |newline| std::mem::replace(&mut start, newline + 1)..newline + 1)
 }
 
-impl<'q> Selector<'q> {
-    pub fn new(query: &'q Query) -> Result<Selector<'q>, Error> {
+impl Selector {
+    pub fn new(
+        mut query: Query,
+        engine: &Engine,
+        observer: &mut dyn Observer,
+    ) -> Result<Selector, Error> {
         if query.patterns.is_empty() {
             return Err(Error::Refused(
                 "a query needs a pattern; the empty one matches every line".into(),
@@ -79,149 +54,72 @@ impl<'q> Selector<'q> {
                 "--and and --not are limited to {MOST_CONDITIONS} in all"
             )));
         }
-        let compiler = &mut Compiler::new(query);
-        let (matcher, filter) = Matcher::new(&query.patterns, query, query.whole_line, compiler)?;
+        let patterns = std::mem::take(&mut query.patterns);
+        let mut compiler = Compiler::new(&query, &engine.compiling, observer);
+        let (matcher, filter) = Matcher::new(&patterns, query.whole_line, &mut compiler)?;
         let mut each = |texts: &[_]| -> Result<(Vec<_>, Vec<_>), Error> {
-            texts.chunks(1).map(|text| Matcher::new(text, query, false, compiler)).collect()
+            texts.chunks(1).map(|text| Matcher::new(text, false, &mut compiler)).collect()
         };
         let ((and, mut filters), (not, _)) = (each(&query.and)?, each(&query.not)?);
+        drop(compiler);
         filters.insert(0, if query.invert { Filter::Everything } else { filter });
         filters.retain(|filter| !matches!(filter, Filter::Everything));
         Ok(Selector {
-            query,
-            matcher,
-            and,
-            not,
+            needle: matcher.as_needle().filter(|_| and.is_empty() && not.is_empty()),
             sources: Sources::new(&query.sources)?,
             filter: if filters.is_empty() { Filter::Everything } else { Filter::All(filters) },
             since: query.since.unwrap_or(Millis(i64::MIN)),
             until: query.until.unwrap_or(Millis(i64::MAX)),
-            listed: Mutex::default(),
+            query,
+            matcher,
+            and,
+            not,
         })
     }
 
-    pub fn plan(&self) -> Option<Plan> {
-        self.query.plan.map(|plan| match plan {
-            PlanName::Climb => Plan::Climb,
-            PlanName::Scan => Plan::Scan,
-        })
-    }
-
-    pub fn overlaps(&self, (earliest, latest): (Millis, Millis)) -> bool {
+    pub fn overlaps(&self, earliest: Millis, latest: Millis) -> bool {
         earliest <= self.until && self.since <= latest
     }
 
-    /// The blocks of `view` that may have selected lines.
-    pub fn select(
-        &self,
-        view: &View,
-        plan: Option<Plan>,
-    ) -> Result<store::Selection, store::Error> {
-        let query = self.query;
-        let timed = query.since.or(query.until).is_some()
-            || query.last.is_some()
-            || query.mode == Mode::Histogram;
-        let grain = if timed || query.record { Grain::Blocks } else { Grain::Lines };
-        let mut selection = view.select(&self.filter, plan, grain)?;
-        selection.blocks.retain(|block| self.overlaps((block.earliest, block.latest)));
-        if !self.sources.is_everything() {
-            let mut wanted = Vec::new();
-            for block in selection.blocks {
-                wanted.extend(self.sources.contains(&view.label(&block)?.name).then_some(block));
-            }
-            selection.blocks = wanted;
-        }
-        Ok(selection)
-    }
-
-    pub fn is_listed(&self, view: &View, block: &Block) -> bool {
-        self.query.mode.lists_sources()
-            && view.label(block).is_ok_and(|label| self.listed.lock().contains(&label.name))
-    }
-
-    fn all_in_time(&self, block: &Block) -> bool {
+    pub fn all_in_time(&self, block: &Block) -> bool {
         self.since <= block.earliest && block.latest <= self.until
     }
 
-    /// The needle, if the selected lines are just those that hold it, or under `-v` the others.
-    pub fn as_needle(&self) -> Option<Needle> {
-        self.matcher.as_needle().filter(|_| self.and.is_empty() && self.not.is_empty())
+    /// Whether a line's text never keeps it from being selected.
+    pub fn takes_any_text(&self) -> bool {
+        let conditions = self.query.invert || !self.and.is_empty() || !self.not.is_empty();
+        self.matcher.matches_everything() && !conditions
     }
 
-    /// The number of selected lines, if the grammar can tell without building them.
-    pub fn count(
-        &self,
-        cursor: &mut Cursor,
-        block: &Block,
-        needle: &Needle,
-    ) -> Result<Option<u64>, store::Error> {
-        let holding = if self.all_in_time(block) { cursor.count(block, needle)? } else { None };
-        let others = |holding| u64::from(block.lines).saturating_sub(holding);
-        Ok(if self.query.invert { holding.map(others) } else { holding })
-    }
-
-    /// Reads a block into `text`, and selects its lines, with their times if `timed`.
-    pub fn read(
-        &self,
-        (view, cursor): (&View, &mut Cursor),
-        block: &Block,
-        mut text: Vec<u8>,
-        timed: bool,
-    ) -> Result<Excerpt, store::Error> {
-        cursor.read(block, &mut text)?;
-        let selected = self.matching_lines(&text, block.first_line);
-        let mut excerpt = Excerpt { label: view.label(block)?, block: *block, text, selected };
-        if !excerpt.selected.is_empty() && (timed || !self.all_in_time(block)) {
-            let times = times(&excerpt, cursor)?;
-            excerpt.selected.retain_mut(|line| {
-                line.time = times[(line.number.0 - block.first_line.0) as usize];
-                self.overlaps((line.time, line.time))
-            });
+    /// Gives `take` the index and the span of each line whose text is selected.
+    pub fn for_each_match(&self, text: &[u8], mut take: impl FnMut(u32, Range<usize>)) {
+        if self.takes_any_text() {
+            return (0..).zip(spans(text)).for_each(|(index, span)| take(index, span));
         }
-        Ok(excerpt)
-    }
-
-    fn matching_lines(&self, text: &[u8], first: LineNumber) -> Vec<Line> {
-        let mut selected = Vec::new();
-        let mut offer = |number, span: Range<usize>| {
+        let mut offer = |index, span: Range<usize>| {
             let matches = |matcher: &Matcher| matcher.is_match(&text[span.clone()]);
             if self.and.iter().all(matches) && !self.not.iter().any(matches) {
-                selected.push(Line { number: LineNumber(number), span, time: Millis::default() });
+                take(index, span);
             }
         };
-        let (mut number, mut from) = (first.0, 0);
+        let (mut index, mut from) = (0, 0);
         loop {
             let matching = self.matcher.next_line(text, from);
             let gap = &text[from..matching.as_ref().map_or(text.len(), |line| line.start)];
             if self.query.invert {
                 for span in spans(gap) {
-                    offer(number, from + span.start..from + span.end);
-                    number += 1;
+                    offer(index, from + span.start..from + span.end);
+                    index += 1;
                 }
             } else if matching.is_some() && !gap.is_empty() {
-                number += memchr::memchr_iter(b'\n', gap).count() as u64;
+                index += memchr::memchr_iter(b'\n', gap).count() as u32;
             }
             let Some(line) = matching else { break };
             from = line.end;
             if !self.query.invert {
-                offer(number, line);
+                offer(index, line);
             }
-            number += 1;
+            index += 1;
         }
-        selected
     }
-}
-
-/// The time of each line of a whole block, as the store reckoned it.
-fn times(excerpt: &Excerpt, cursor: &mut Cursor) -> Result<Vec<Millis>, store::Error> {
-    let Excerpt { label, block, text, .. } = excerpt;
-    let mut marks = cursor.marks(block)?.into_iter().peekable();
-    let (mut clock, mut time) = (Clock::new(&label.zone), block.earliest);
-    let times = spans(text).zip(0..).map(|(span, line)| {
-        let marked = marks.next_if(|mark| mark.line == line).map(|mark| mark.time);
-        time =
-            label.time_in(&text[span.start..span.end - 1], &mut clock).or(marked).unwrap_or(time);
-        time
-    });
-    Ok(times.collect())
 }

@@ -7,8 +7,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::LONGEST_PARSED_LINE;
-use super::wire::{Input, Malformed, Output};
+use super::limits::LONGEST_PARSED_LINE;
+use crate::codec::{Input, Malformed, Output};
 use crate::time::{Clock, Millis};
 
 /// A block ends with the line that takes its text to this size. Larger blocks compress better and
@@ -100,6 +100,11 @@ impl Block {
         LineNumber(self.first_line.0 + u64::from(self.lines))
     }
 
+    /// Whether two blocks of one segment are known to have the same label.
+    pub fn shares_label(&self, other: &Block) -> bool {
+        self.label == other.label
+    }
+
     /// What its marks' times are stored relative to. Sealing rounds `earliest` down to this.
     fn first_second(&self) -> i64 {
         self.earliest.second().saturating_mul(1000)
@@ -144,6 +149,33 @@ pub(super) fn read_marks(input: &mut Input, block: &Block) -> Result<Vec<Mark>, 
             Ok(mark)
         })
         .collect()
+}
+
+/// The times of the `wanted` lines of a whole block, as the store reckoned them: a line has the time
+/// that is written in it, or else that of its mark, or else that of the line before.
+pub(super) fn times(
+    label: &Label,
+    block: &Block,
+    marks: &[Mark],
+    text: &[u8],
+    wanted: &[u32],
+) -> Vec<Millis> {
+    let ends: Vec<usize> = memchr::memchr_iter(b'\n', text).collect();
+    let (mut clock, mut time, mut next) = (Clock::new(&label.zone), block.earliest, 0);
+    let mut own_time = |line: u32| {
+        let start = line.checked_sub(1).map_or(Some(0), |it| Some(ends.get(it as usize)? + 1))?;
+        label.time_in(&text[start..*ends.get(line as usize)?], &mut clock).or_else(|| {
+            marks.binary_search_by_key(&line, |mark| mark.line).ok().map(|at| marks[at].time)
+        })
+    };
+    let times = wanted.iter().map(|&line| {
+        time = (std::mem::replace(&mut next, line + 1)..=line)
+            .rev()
+            .find_map(&mut own_time)
+            .unwrap_or(time);
+        time
+    });
+    times.collect()
 }
 
 pub(super) fn pack(line: &[u8]) -> Vec<u8> {

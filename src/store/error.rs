@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use super::wire::{Malformed, VERSION};
+use crate::codec::Malformed;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -12,10 +12,10 @@ pub enum Error {
     #[error("{path} is damaged: {cause}; {remedy}")]
     Damaged { path: PathBuf, cause: &'static str, remedy: String },
     #[error(
-        "{path} has format version {version}, and this oesp reads up to version {VERSION}; \
+        "{path} has format version {version}, and this oesp reads up to version {newest}; \
          install a newer oesp (the store was not changed)"
     )]
-    Newer { path: PathBuf, version: u32 },
+    Newer { path: PathBuf, version: u32, newest: u32 },
     #[error("{0} is in use by another oespd; stop that one, or choose another data directory")]
     Locked(PathBuf),
     #[error("{0} holds no oesp store; name the data directory of an oespd")]
@@ -26,7 +26,7 @@ pub enum Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     Damaged(&'static str),
-    Newer(u32),
+    Newer { version: u32, newest: u32 },
 }
 
 impl From<Malformed> for Fault {
@@ -39,7 +39,7 @@ impl Fault {
     pub fn in_file(self, path: PathBuf, remedy: impl Into<String>) -> Error {
         match self {
             Fault::Damaged(cause) => Error::Damaged { path, cause, remedy: remedy.into() },
-            Fault::Newer(version) => Error::Newer { path, version },
+            Fault::Newer { version, newest } => Error::Newer { path, version, newest },
         }
     }
 

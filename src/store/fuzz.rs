@@ -2,18 +2,21 @@
 //! wraps them in sound checksums, reads all that it can, and says whether they were well-formed.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use fixedbitset::FixedBitSet;
-
-use super::block::LineTime;
+use super::block::{Label, LineNumber, LineTime, StreamId};
+use super::error::Fault;
+use super::filter::{Filter, Plan};
 use super::journal::{self, Record, Records, Streams};
-use super::live::Live;
 use super::names::SegmentNumber;
-use super::segment::{self, BlockReader, Search, Segment};
-use super::wire::{Input, Malformed, Output};
-use super::{Filter, Label, LayoutKind, LineNumber, Plan, StreamId};
+use super::options::LayoutKind;
+use super::record;
+use super::segment::v1::{self, Sealed};
+use super::segment::{Cache, Grain, Segment, Summary};
+use crate::codec::{Input, Output};
 use crate::grammar::{Grammar, LineParser, Needle};
-use crate::store::live::with_layout;
+use crate::store::segment::live::Live;
+use crate::store::segment::live::with_layout;
 use crate::time::Millis;
 
 /// A live segment with enough blocks for some rules to be kept, and its journal entries.
@@ -52,7 +55,7 @@ pub fn sample_journal() -> Vec<u8> {
 /// A well-formed input for [`segment`].
 pub fn sample_segment() -> Vec<u8> {
     let mut bytes = Vec::new();
-    segment::sections(&sample().0).iter().for_each(|section| bytes.put_bytes(section));
+    v1::sections(&sample().0).iter().for_each(|section| bytes.put_bytes(section));
     bytes
 }
 
@@ -60,12 +63,12 @@ pub fn sample_segment() -> Vec<u8> {
 pub fn journal(entries: &[u8]) -> bool {
     let mut file =
         journal::begin(SegmentNumber::FIRST, &Streams::default(), &Live::new(LayoutKind::Flat));
-    file.put_record(SegmentNumber::FIRST.0, entries);
+    record::append(&mut file, SegmentNumber::FIRST.0, entries);
     let records = Records::split(SegmentNumber::FIRST, &file).expect("the checksums are sound");
     [LayoutKind::Flat, LayoutKind::Succinct].into_iter().all(|layout| {
         records
             .replay(layout)
-            .inspect(|(live, _)| drop(segment::seal(live, SegmentNumber::FIRST.into())))
+            .inspect(|(live, _)| drop(v1::seal(live, SegmentNumber::FIRST.into())))
             .is_ok()
     })
 }
@@ -75,28 +78,22 @@ pub fn segment(sections: &[u8]) -> bool {
     let mut input = Input::new(sections);
     let sections = std::array::from_fn(|_| input.bytes().unwrap_or_default().to_vec());
     let span = SegmentNumber::FIRST.into();
-    let file = segment::assemble(span, segment::Summary::EMPTY, sections);
-    let segment = Segment::open(Box::new(file), span).expect("the checksums are sound");
+    let file = v1::assemble(span, Summary::EMPTY, sections);
+    let segment = Sealed::open(Box::new(file), span, Arc::<Cache>::default().shelf());
+    let segment = Arc::new(segment.expect("the checksums are sound"));
     let read = || {
-        let directory = segment.directory()?;
-        directory.find(StreamId(3), LineNumber(1))?;
-        for needle in ["GET /a", "id 1717946", "0"]
-            .map(|text| Needle::new(text.as_bytes()).expect("it is not empty"))
-        {
-            let mut blocks = FixedBitSet::with_capacity(directory.blocks());
-            blocks.insert_range(..);
+        segment.find(StreamId(3), LineNumber(1))?;
+        for text in ["GET /a", "id 1717946", "0"] {
+            let needle = Needle::new(text.as_bytes()).expect("it is not empty");
+            let (filter, mut reader) = (Filter::needle(needle.clone()), segment.clone().reader(0)?);
             for plan in [None, Some(Plan::Climb)] {
-                Filter::needle(needle.clone())
-                    .narrow(&mut Search::new(&segment, plan)?, &mut blocks)?;
-            }
-            let mut reader = BlockReader::new(&segment)?;
-            for index in blocks.ones().chain(directory.packed()) {
-                let block = directory.block(index)?;
-                directory.label(block.label)?;
-                reader.count(&block, &needle)?;
+                for block in segment.select(&filter, plan, Grain::Blocks)?.blocks {
+                    segment.label(&block)?;
+                    reader.count(&block, &needle)?;
+                }
             }
         }
-        Ok::<_, Malformed>(())
+        Ok::<_, Fault>(())
     };
-    read().and(segment.verify()).is_ok()
+    read().is_ok() & segment.verify().is_ok()
 }

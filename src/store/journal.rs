@@ -8,14 +8,16 @@ use std::sync::Arc;
 
 use super::block::{ByteOffset, Label, LineNumber, LineTime, StreamId};
 use super::error::Fault;
-use super::live::{Half, Line, Live, Position, Stored, with_layout};
+use super::limits::{LONGEST_LINE, LONGEST_PARSED_LINE, MOST_BLOCKS};
 use super::names::SegmentNumber;
-use super::wire::{self, Input, Malformed, Output, Place};
-use super::{LONGEST_LINE, LONGEST_PARSED_LINE, LayoutKind, MOST_BLOCKS};
+use super::options::LayoutKind;
+use super::record::{self, Kind, Place};
+use crate::codec::{Input, Malformed, Output};
 use crate::grammar::{Grammar, Layout, Symbol};
+use crate::store::segment::live::{Half, Line, Live, Position, Stored, with_layout};
 use crate::time::Millis;
 
-const MAGIC: &[u8; 8] = b"oesp-jnl";
+const KIND: Kind = Kind { magic: b"oesp-jnl", versions: 1..=1 };
 
 // The kinds of entry.
 const NEXT_STREAM: u64 = 1;
@@ -68,8 +70,8 @@ pub fn begin(number: SegmentNumber, streams: &Streams, live: &Live) -> Vec<u8> {
         record.stream(stream);
         record.bookmark(stream, live.halves.get(id));
     }
-    let mut file = wire::preamble(MAGIC);
-    file.put_record(number.0, &record.bytes);
+    let mut file = KIND.preamble();
+    record::append(&mut file, number.0, &record.bytes);
     file
 }
 
@@ -185,11 +187,11 @@ pub enum Tail {
 impl<'a> Records<'a> {
     /// Fails unless the first record is sound, as that was written whole or not at all.
     pub fn split(number: SegmentNumber, file: &'a [u8]) -> Result<Records<'a>, Fault> {
-        let mut input = wire::after_preamble(file, MAGIC)?;
+        let (_, mut input) = KIND.open(file)?;
         let mut records = Records { payloads: Vec::new(), ends: Vec::new(), tail: Tail::None };
         while !input.rest().is_empty() && records.tail != Tail::Damaged {
             let offset = (file.len() - input.rest().len()) as u64;
-            match input.record(Place { file: number.0, offset }) {
+            match record::read(&mut input, Place { file: number.0, offset }) {
                 Ok(payload) if records.tail == Tail::None => {
                     records.payloads.push(payload);
                     records.ends.push((file.len() - input.rest().len()) as u64);
@@ -265,7 +267,8 @@ impl Replay {
     }
 
     fn lines(&mut self, input: &mut Input) -> Result<(), Malformed> {
-        let (id, count, unterminated) = (StreamId(input.count()?), input.count()?, input.flag()?);
+        let (id, count, [unterminated]) =
+            (StreamId(input.count()?), input.count()?, input.flags()?);
         let stream = self.streams.open.get_mut(&id).filter(|_| count > 0).ok_or(Malformed)?;
         let read = Millis(input.signed()?);
         let mut time = read;

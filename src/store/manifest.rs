@@ -3,10 +3,11 @@
 
 use super::error::{Error, Fault};
 use super::names::{Name, SegmentNumber};
+use super::record::{self, Kind, Place};
 use super::storage::Storage;
-use super::wire::{self, Output, Place};
+use crate::codec::Output;
 
-const MAGIC: &[u8; 8] = b"oesp-man";
+const KIND: Kind = Kind { magic: b"oesp-man", versions: 1..=1 };
 
 /// Without the manifest, a segment that was lost cannot be told from one that expired.
 pub const CONSEQUENCE: &str = "any segments that had expired are reported as missing";
@@ -18,9 +19,7 @@ pub fn read(storage: &(dyn Storage + 'static)) -> Result<SegmentNumber, Error> {
         bytes => bytes?,
     };
     let parse = || {
-        Ok(SegmentNumber(
-            wire::after_preamble(&bytes, MAGIC)?.record(Place::AFTER_PREAMBLE)?.count()?,
-        ))
+        Ok(SegmentNumber(record::read(&mut KIND.open(&bytes)?.1, Place::AFTER_PREAMBLE)?.count()?))
     };
     let remedy =
         format!("remove it, and oespd makes a new one; no lines are lost, but {CONSEQUENCE}");
@@ -33,8 +32,8 @@ pub fn missing(storage: &(dyn Storage + 'static)) -> Error {
 }
 
 pub fn write(storage: &(dyn Storage + 'static), oldest: SegmentNumber) -> Result<(), Error> {
-    let (mut bytes, mut payload) = (wire::preamble(MAGIC), Vec::new());
+    let (mut bytes, mut payload) = (KIND.preamble(), Vec::new());
     payload.put_number(oldest.0);
-    bytes.put_record(0, &payload);
+    record::append(&mut bytes, 0, &payload);
     storage.publish(Name::Manifest, &bytes)
 }

@@ -4,16 +4,16 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use parking_lot::{Condvar, Mutex};
 use rayon::prelude::*;
 
-use super::catalog::{Catalog, Reader, SealedFile, Shared, Slot};
+use super::catalog::{Catalog, Files, SealedFile, Shared};
 use super::error::{Error, Fault};
 use super::journal::{Records, Streams, Tail};
+use super::manifest;
 use super::names::{Name, SegmentNumber, Span, TEMPORARY};
+use super::options::Options;
+use super::segment::live::Slot;
 use super::storage::Storage;
-use super::wire::Malformed;
-use super::{Options, manifest};
 
 /// A store as it was found. Nothing has been written yet.
 pub struct Found {
@@ -30,7 +30,8 @@ pub struct Found {
     pub damage: Vec<Error>,
 }
 
-pub fn find(storage: &(dyn Storage + 'static), options: Options) -> Result<Found, Error> {
+pub fn find(files: &Files, options: Options) -> Result<Found, Error> {
+    let storage = &*files.storage;
     let unlisted = |source| Error::Io { action: "list", path: storage.directory().into(), source };
     let (mut spans, mut journals, mut leftovers) = (Vec::new(), Vec::new(), Vec::new());
     let (mut has_manifest, mut lost) = (false, Vec::new());
@@ -70,7 +71,7 @@ pub fn find(storage: &(dyn Storage + 'static), options: Options) -> Result<Found
     }
     for file in &catalog.sealed {
         // A damaged segment is reported by each query, but a newer one is not ours to touch.
-        if let Err(newer @ Error::Newer { .. }) = file.open(storage) {
+        if let Err(newer @ Error::Newer { .. }) = file.open(files) {
             return Err(newer);
         }
     }
@@ -137,20 +138,15 @@ fn broken_journal(records: &Records, storage: &(dyn Storage + 'static), name: Na
     Fault::Damaged("a checkpoint does not match its checksum").in_file(storage.path(name), remedy)
 }
 
-pub fn share(storage: Arc<dyn Storage>, catalog: Catalog) -> Reader {
-    Reader {
-        shared: Arc::new(Shared { storage, catalog: Mutex::new(catalog), changed: Condvar::new() }),
-    }
-}
-
 /// A running daemon may seal between the listing and the reading; this many tries outlast that.
 const TRIES: usize = 5;
 
-pub fn read_only(storage: Arc<dyn Storage>) -> Result<(Reader, Vec<Error>), Error> {
-    let mut tries = std::iter::repeat_with(|| find(&*storage, Options::default())).take(TRIES);
+pub fn read_only(storage: Arc<dyn Storage>) -> Result<(Arc<Shared>, Vec<Error>), Error> {
+    let files = Files::new(storage.clone());
+    let mut tries = std::iter::repeat_with(|| find(&files, Options::default())).take(TRIES);
     let settled = tries.find(|found| !found.as_ref().is_err_and(Error::is_not_found));
     let Found { catalog, missing_manifest, mut damage, after_sealed, .. } =
-        settled.unwrap_or_else(|| find(&*storage, Options::default()))?;
+        settled.unwrap_or_else(|| find(&files, Options::default()))?;
     if catalog.live.is_empty() && damage.is_empty() {
         if catalog.sealed.is_empty() && missing_manifest {
             return Err(Error::NoStore(storage.directory().into()));
@@ -162,27 +158,24 @@ pub fn read_only(storage: Arc<dyn Storage>) -> Result<(Reader, Vec<Error>), Erro
         }
     }
     // The query will report a gap at the start, and this may be all there is to it.
-    if missing_manifest && catalog.sealed.first().is_some_and(|file| file.open(&*storage).is_err())
-    {
+    if missing_manifest && catalog.sealed.first().is_some_and(|file| file.open(&files).is_err()) {
         damage.push(manifest::missing(&*storage));
     }
-    Ok((share(storage, catalog), damage))
+    Ok((Shared::new(files, catalog), damage))
 }
 
 pub fn verify(shared: &Shared) -> (usize, Vec<Error>) {
-    // Each holds a whole journal in memory.
-    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
-    let _turn = ONE_AT_A_TIME.lock();
-    let storage = &*shared.storage;
+    let _turn = shared.verifying.lock();
+    let storage = &*shared.files.storage;
     let catalog = shared.catalog.lock();
     let (sealed, slots) = (catalog.sealed.clone(), catalog.live.clone());
     drop(catalog);
     let mut errors: Vec<Error> = manifest::read(storage).err().into_iter().collect();
     errors.par_extend(sealed.par_iter().filter_map(|file| {
-        let fresh = SealedFile::new(file.span).open(storage).and_then(|segment| {
+        let fresh = SealedFile::new(file.span).open(&shared.files).and_then(|segment| {
             let path = || storage.path(Name::Segment(file.span));
             segment.map_or(Ok(()), |segment| {
-                segment.verify().map_err(|Malformed| Fault::from(Malformed).in_segment(path()))
+                segment.verify().map_err(|malformed| Fault::from(malformed).in_segment(path()))
             })
         });
         // It may have expired meanwhile.

@@ -3,15 +3,17 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::catalog::{Contents, SealedFile, Shared};
+use super::catalog::{SealedFile, Shared};
 use super::error::{Error, Fault};
-use super::live::Live;
+use super::limits::MOST_BLOCKS;
+use super::manifest;
 use super::names::{Name, SegmentNumber, Span};
-use super::segment::{self, BlockReader, Segment};
-use super::wire::Malformed;
-use super::writer::SEGMENTS_PER_RETENTION;
-use super::{LayoutKind, MOST_BLOCKS, manifest};
+use super::options::{LayoutKind, SEGMENTS_PER_RETENTION};
+use super::segment::Segment;
+use super::segment::v1::{self, Blocks, Sealed};
+use crate::codec::Malformed;
 use crate::grammar::LineParser;
+use crate::store::segment::live::{Contents, Live};
 use crate::time::Millis;
 
 /// Up to this many segments, a query's cost for each is too small to be worth a merge.
@@ -63,13 +65,13 @@ impl Sealer {
         }
     }
 
-    fn publish(&self, live: &Live, span: Span) -> Result<(Arc<SealedFile>, Arc<Segment>), Error> {
-        let storage = &*self.shared.storage;
-        storage.publish(Name::Segment(span), &segment::seal(live, span))?;
+    fn publish(&self, live: &Live, span: Span) -> Result<(Arc<SealedFile>, Arc<Sealed>), Error> {
+        let storage = &*self.shared.files.storage;
+        storage.publish(Name::Segment(span), &v1::seal(live, span))?;
         let file = SealedFile::new(span);
         let missing =
             || Fault::Damaged("it is missing").in_segment(storage.path(Name::Segment(span)));
-        let segment = file.open(storage)?.ok_or_else(missing)?;
+        let segment = file.open(&self.shared.files)?.ok_or_else(missing)?;
         if let Err(malformed) = segment.read_back() {
             // Were it left, the next start would take it for sound and remove what it replaces.
             storage.discard(Name::Segment(span))?;
@@ -81,7 +83,7 @@ impl Sealer {
 
     fn remove_obsolete(&mut self) -> Result<(), Error> {
         while let Some(&name) = self.obsolete.last() {
-            self.shared.storage.discard(name)?;
+            self.shared.files.storage.discard(name)?;
             self.obsolete.pop();
         }
         Ok(())
@@ -123,10 +125,10 @@ impl Sealer {
         let Some(oldest) = self.unrecorded else { return Ok(()) };
         // The manifest goes first, so that no crash makes an expired segment look lost. Only a
         // full disk changes the order: removing files is then the way to make room.
-        match manifest::write(&*self.shared.storage, oldest) {
+        match manifest::write(&*self.shared.files.storage, oldest) {
             Err(error) if error.is_out_of_space() => {
                 self.remove_obsolete()?;
-                manifest::write(&*self.shared.storage, oldest)?;
+                manifest::write(&*self.shared.files.storage, oldest)?;
             }
             written => written?,
         }
@@ -140,8 +142,8 @@ impl Sealer {
         let (mut live, mut parser) = (Live::new(LayoutKind::Flat), LineParser::default());
         let mut merged = Vec::new();
         for file in run {
-            let Some(segment) = file.open(&*self.shared.storage)? else { break };
-            let path = || self.shared.storage.path(Name::Segment(file.span));
+            let Some(segment) = file.open(&self.shared.files)? else { break };
+            let path = || self.shared.files.storage.path(Name::Segment(file.span));
             let copied = copy(&segment, &mut live, &mut parser);
             if !copied.map_err(|malformed| Fault::from(malformed).in_segment(path()))? {
                 break;
@@ -187,12 +189,12 @@ impl Sealer {
 }
 
 /// Adds a segment's blocks to `live`, unless that is full.
-fn copy(segment: &Segment, live: &mut Live, parser: &mut LineParser) -> Result<bool, Malformed> {
-    let (directory, summary) = (segment.directory()?, segment.summary());
+fn copy(segment: &Sealed, live: &mut Live, parser: &mut LineParser) -> Result<bool, Malformed> {
+    let (directory, summary) = (segment.file.directory()?, segment.summary());
     if live.heap_bytes() > MERGE_MEMORY || live.blocks().len() + directory.blocks() > MOST_BLOCKS {
         return Ok(false);
     }
-    let (mut reader, mut text) = (BlockReader::new(segment)?, Vec::new());
+    let (mut reader, mut text) = (Blocks::new(&segment.file)?, Vec::new());
     for index in 0..directory.blocks() {
         let block = directory.block(index)?;
         reader.read(&block, &mut text)?;

@@ -4,16 +4,21 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::error::Error;
 use super::names::{Name, TEMPORARY};
+
+/// [`Disk::is_locked`] holds the lock for a moment, which must not keep a writer from starting.
+const LOCK_TRIES: usize = 10;
+const LOCK_PAUSE: Duration = Duration::from_millis(20);
 
 /// A whole file, mapped or in memory.
 pub type Bytes = Box<dyn AsRef<[u8]> + Send + Sync>;
 
 /// Changes when a file does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Stamp {
+pub struct Signature {
     pub size: u64,
     pub inode: u64,
     pub changed: (i64, i64),
@@ -23,7 +28,7 @@ pub struct Stamp {
 pub trait Storage: Send + Sync {
     fn directory(&self) -> &Path;
     fn list(&self) -> io::Result<Vec<String>>;
-    fn stamp(&self, name: &str) -> io::Result<Stamp>;
+    fn signature(&self, name: &str) -> io::Result<Signature>;
     fn read(&self, name: &str) -> io::Result<Vec<u8>>;
     /// Keeps no descriptor open.
     fn map(&self, name: &str) -> io::Result<Bytes>;
@@ -107,11 +112,19 @@ impl Disk {
         let failed = |action, source| Error::Io { action, path: path.into(), source };
         create_durably(path).map_err(|source| failed("create the data directory", source))?;
         let disk = Disk::read_only(path)?;
-        match disk.handle.try_lock() {
-            Ok(()) => Ok(disk),
-            Err(TryLockError::WouldBlock) => Err(Error::Locked(path.into())),
-            Err(TryLockError::Error(source)) => Err(failed("lock", source)),
+        for _ in 0..LOCK_TRIES {
+            match disk.handle.try_lock() {
+                Ok(()) => return Ok(disk),
+                Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PAUSE),
+                Err(TryLockError::Error(source)) => return Err(failed("lock", source)),
+            }
         }
+        Err(Error::Locked(path.into()))
+    }
+
+    pub fn is_locked(path: &Path) -> bool {
+        let tried = File::open(path).map(|directory| directory.try_lock_shared());
+        matches!(tried, Ok(Err(TryLockError::WouldBlock)))
     }
 }
 
@@ -133,9 +146,9 @@ impl Storage for Disk {
         entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
     }
 
-    fn stamp(&self, name: &str) -> io::Result<Stamp> {
+    fn signature(&self, name: &str) -> io::Result<Signature> {
         let file = fs::metadata(self.path.join(name))?;
-        Ok(Stamp {
+        Ok(Signature {
             size: file.len(),
             inode: file.ino(),
             changed: (file.ctime(), file.ctime_nsec()),
@@ -151,7 +164,7 @@ impl Storage for Disk {
         let file = File::open(self.path.join(name))?;
         // SAFETY: only segments are mapped. A store writes each once, before it gets its name, in
         // a directory closed to other users. Should someone change one all the same, each query
-        // notices by its stamp and maps it afresh, and every read of it is bounds-checked.
+        // notices by its signature and maps it afresh, and every read of it is bounds-checked.
         Ok(Box::new(unsafe { memmap2::Mmap::map(&file) }?))
     }
 

@@ -8,16 +8,19 @@ use std::time::Duration;
 
 use super::batch::Batch;
 use super::block::{BLOCK_SIZE, Label, StreamId};
-use super::catalog::{Reader, Slot};
+use super::catalog::{Files, Shared};
 use super::error::Error;
 use super::journal::{self, Record, Streams};
-use super::live::{AnyLayout, Half, Live, with_layout};
+use super::limits::{LONGEST_PARSED_LINE, MOST_BLOCKS};
 use super::names::{Name, SegmentNumber};
+use super::options::{Options, SEGMENTS_PER_RETENTION};
+use super::reader::Reader;
 use super::recovery::{self, Found};
 use super::sealer::Sealer;
 use super::storage::{Disk, Storage};
-use super::{LONGEST_PARSED_LINE, MOST_BLOCKS, Options, manifest, wire};
+use super::{manifest, record};
 use crate::grammar::{Draft, Drafter, Grammar, LineParser};
+use crate::store::segment::live::{AnyLayout, Half, Live, Slot, with_layout};
 use crate::time::Millis;
 
 /// The heap that a live segment may take. Two exist while one is sealed, and those, the work of
@@ -35,9 +38,6 @@ const LONGEST_JOURNAL: u64 = 64 << 20;
 
 /// A quiet daemon seals after this long at the latest.
 const OLDEST_LIVE: Duration = Duration::from_secs(24 * 60 * 60);
-
-/// Retention drops whole segments, so each is held to this fraction of `max_size` and `max_age`.
-pub(super) const SEGMENTS_PER_RETENTION: u32 = 4;
 
 /// Where a stream's source is to resume.
 pub struct Resume<'a> {
@@ -72,8 +72,9 @@ impl Writer {
         storage: Arc<dyn Storage>,
         options: Options,
     ) -> Result<(Writer, Sealer), Error> {
+        let files = Files::new(storage.clone());
         let Found { mut catalog, mut streams, missing_manifest, after_sealed, leftovers, damage } =
-            recovery::find(&*storage, options)?;
+            recovery::find(&files, options)?;
         if let Some(error) = damage.into_iter().next() {
             return Err(error);
         }
@@ -109,7 +110,7 @@ impl Writer {
             catalog.live.push(begin(&*storage, after_sealed, &streams, Live::new(options.layout))?);
         }
         let slot = catalog.live[catalog.live.len() - 1].clone();
-        let reader = recovery::share(storage, catalog);
+        let reader = Reader { shared: Shared::new(files, catalog) };
         let sealer = Sealer::new(reader.shared.clone());
         let writer = Writer {
             reader,
@@ -191,6 +192,7 @@ impl Writer {
             live.halves.insert(id, Arc::new(Half { label, position: stream.position, text, time }));
         }
         drop(live);
+        self.slot.unsaved_bytes.fetch_add(batch.text.len() as u64, Relaxed);
         self.reader.shared.catalog.lock().version += 1;
         self.reader.shared.changed.notify_all();
     }
@@ -222,6 +224,7 @@ impl Writer {
         let written = self.write_record(&self.record.bytes);
         self.record.bytes.truncate(entries);
         written?;
+        self.slot.unsaved_bytes.store(0, Relaxed);
         self.record = Record::default();
         self.moved.clear();
         Ok(())
@@ -241,9 +244,9 @@ impl Writer {
     /// Overwrites whatever a failed attempt left, since a failed sync may have dropped its pages.
     fn write_record(&self, payload: &[u8]) -> Result<(), Error> {
         let (storage, durable) =
-            (&*self.reader.shared.storage, self.slot.journal_bytes.load(Relaxed));
+            (&*self.reader.shared.files.storage, self.slot.journal_bytes.load(Relaxed));
         let header =
-            wire::record_header(wire::Place { file: self.slot.number.0, offset: durable }, payload);
+            record::header(record::Place { file: self.slot.number.0, offset: durable }, payload);
         let name = Name::Journal(self.slot.number);
         storage.on("write", name, |name| storage.write(name, durable, &[&header, payload]))?;
         self.slot.journal_bytes.store(durable + (header.len() + payload.len()) as u64, Relaxed);
@@ -294,7 +297,7 @@ impl Writer {
         let shared = &self.reader.shared;
         let mut live = Live::new(shared.catalog.lock().options.layout);
         live.halves = self.live(|frozen| frozen.halves.clone());
-        self.slot = begin(&*shared.storage, self.slot.number.next(), &self.streams, live)?;
+        self.slot = begin(&*shared.files.storage, self.slot.number.next(), &self.streams, live)?;
         shared.catalog.lock().live.push(self.slot.clone());
         self.base_bytes = self.slot.journal_bytes.load(Relaxed);
         self.parser = LineParser::default();

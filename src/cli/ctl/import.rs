@@ -13,11 +13,11 @@ use indicatif::{HumanBytes, HumanCount};
 use super::client::Target;
 use super::terminal::{Terminal, complain};
 use super::{TROUBLE, sources};
+use crate::answer::Failure;
 use crate::cli::progress;
-use crate::daemon::Failure;
+use crate::ingest::{self, unpack};
 use crate::protocol::{Done, Import, Reply, Request};
-use crate::query::escape;
-use crate::tail::{self, unpack};
+use crate::render::escape;
 
 /// The text in one piece.
 const PIECE: usize = 256 << 10;
@@ -86,15 +86,15 @@ impl Arguments {
         let progress = progress::bar(size);
         let mut unpacked = unpack(progress.wrap_read(file))?;
 
-        let mut exchange = target.send(&Request::Import(Import {
+        let mut exchange = target.send(Request::Import(Import {
             name: self.name.clone().unwrap_or(own_name).into(),
             modified: metadata.and_then(|metadata| metadata.modified().ok()).map(Into::into),
             timezone: self.timezone.clone(),
             encoding: self.encoding.clone(),
             format: match self.format {
-                Format::Plain => tail::Format::Plain,
-                Format::Docker => tail::Format::Docker,
-                Format::Cri => tail::Format::Cri,
+                Format::Plain => ingest::Format::Plain,
+                Format::Docker => ingest::Format::Docker,
+                Format::Cri => ingest::Format::Cri,
             },
             strip_ansi: self.strip_ansi,
         }))?;
@@ -112,7 +112,10 @@ impl Arguments {
                     break Reply::Error { message };
                 }
             };
-            if exchange.send(&Reply::Data { bytes: length as u64 }, &piece[..length]).is_err() {
+            if exchange
+                .send(&Reply::Data { bytes: length as u64, position: None }, &piece[..length])
+                .is_err()
+            {
                 // The daemon has given up, and its reply says why.
                 return exchange.receive(terminal);
             }

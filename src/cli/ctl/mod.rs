@@ -1,7 +1,7 @@
 //! `oespctl`.
 
 mod client;
-mod histogram;
+mod hints;
 mod import;
 mod prometheus;
 mod query;
@@ -9,6 +9,7 @@ mod sources;
 mod status;
 mod terminal;
 
+use std::cell::OnceCell;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -19,7 +20,7 @@ use self::client::Target;
 use self::sources::Sources;
 use self::terminal::Terminal;
 use super::{index, manual};
-use crate::daemon::Failure;
+use crate::answer::Failure;
 use crate::protocol::Request;
 
 /// Searches the logs that oespd keeps
@@ -50,6 +51,7 @@ enum Command {
     ///
     /// The flags that grep has mean what they mean there. The exit code is 0 if a line was selected,
     /// 1 if none was, and 2 after an error.
+    #[command(visible_aliases = ["search", "grep"])]
     Query(Box<query::Arguments>),
     /// Print the stored lines as their sources had them
     Cat {
@@ -132,7 +134,8 @@ fn run(
     terminal: &mut Terminal,
 ) -> Result<ExitCode, Failure> {
     let socket = socket.filter(|socket| !socket.is_empty()).map(PathBuf::from);
-    let target = data_dir.map_or(Target::Daemon(socket), Target::Store);
+    let target =
+        data_dir.map_or(Target::Daemon(socket), |path| Target::Store(path, OnceCell::new()));
     let request = match command {
         Command::Query(arguments) => return arguments.run(&target, terminal),
         Command::Status(arguments) => return arguments.run(&target, terminal),
@@ -140,14 +143,14 @@ fn run(
         Command::Index(command) => return command.run(),
         Command::Manual { directory } => return manual::write(&directory),
         Command::Cat { paths, source } => {
-            return cat(&Sources::new(source, paths), &target, terminal);
+            return cat(&Sources::new(source, paths, &target)?, &target, terminal);
         }
         Command::Sync => Request::Sync {},
         Command::Seal => Request::Seal {},
         Command::Reload => Request::Reload {},
         Command::Verify => Request::Verify {},
     };
-    let done = target.ask(&request, terminal)?;
+    let done = target.ask(request, terminal)?;
     done.warnings.iter().for_each(|warning| terminal::complain(warning));
     if let Some(files) = done.files.filter(|_| !terminal.saw_damage()) {
         terminal.print(&format!("all {files} files are sound\n"))?;
@@ -157,7 +160,9 @@ fn run(
 
 fn cat(sources: &Sources, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
     let request = Request::Cat { sources: sources.all(), escape: terminal.is_screen() };
-    let unknown = target.ask(&request, terminal)?.unknown_sources;
+    let done = target.ask(request, terminal)?;
+    hints::of_backlog(&done);
+    let unknown = done.unknown_sources;
     sources::complain_of(&unknown);
     Ok(if sources.lack_a_file(&unknown) { TROUBLE.into() } else { terminal.exit_code(true) })
 }

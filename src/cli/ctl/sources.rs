@@ -1,14 +1,17 @@
 //! The sources that a command names, on the client's side.
 
+use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
-use super::terminal::complain;
+use super::client::Target;
+use super::terminal::{Captured, complain};
+use crate::answer::Failure;
 use crate::glob;
-use crate::protocol::Text;
-use crate::query::escape;
+use crate::protocol::{Query, Request, Text};
+use crate::render::escape;
 
 /// As the daemon needs them, which does not know this process's directory.
 pub struct Sources {
@@ -19,15 +22,30 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn new(globs: Vec<OsString>, paths: Vec<OsString>) -> Sources {
+    /// A word such as `./app.log` or `logs` is taken from the working directory, unless something is
+    /// stored under that very name, as an import may be.
+    pub fn new(
+        globs: Vec<OsString>,
+        paths: Vec<OsString>,
+        target: &Target,
+    ) -> Result<Sources, Failure> {
+        let words = globs.iter().chain(&paths);
+        let local: Vec<_> =
+            words.filter(|word| is_local(word)).map(|word| word.clone().into()).collect();
+        let unknown: HashSet<_> = unknown(local, target)?.into_iter().map(|text| text.0).collect();
+        let resolve = |word: OsString| {
+            let found_here =
+                unknown.contains(word.as_bytes()).then(|| absolute(word.as_ref()).ok());
+            Text::from(found_here.flatten().map_or(word, Into::into))
+        };
         let resolve = |words: Vec<OsString>| words.into_iter().map(resolve).collect();
-        Sources { globs: resolve(globs), paths: resolve(paths) }
+        Ok(Sources { globs: resolve(globs), paths: resolve(paths) })
     }
 
     /// grep's `--include`, which narrows the directories among the paths.
     pub fn include(mut self, names: Vec<String>) -> Sources {
         if self.paths.is_empty() {
-            self.globs.extend(names.into_iter().map(|name| resolve(name.into())));
+            self.globs.extend(names.into_iter().map(|name| Text(name.into())));
         } else if !names.is_empty() {
             for directory in self.paths.extract_if(.., |path| as_path(path).is_dir()) {
                 let below = glob::escape(as_path(&directory)).join("**/").into_os_string();
@@ -46,7 +64,8 @@ impl Sources {
     /// to store.
     pub fn lack_a_file(&self, unknown: &[Text]) -> bool {
         let is_empty = |path| as_path(path).metadata().is_ok_and(|file| file.len() == 0);
-        unknown.iter().any(|source| self.paths.contains(source) && !is_empty(source))
+        let paths: HashSet<_> = self.paths.iter().map(|path| &path.0).collect();
+        unknown.iter().any(|source| paths.contains(&source.0) && !is_empty(source))
     }
 }
 
@@ -64,12 +83,22 @@ fn as_path(text: &Text) -> &Path {
     Path::new(OsStr::from_bytes(&text.0))
 }
 
-fn resolve(glob: OsString) -> Text {
-    let path = Path::new(&glob);
-    let from_here = path.starts_with(".")
+/// Whether the word makes sense as a path from the working directory.
+fn is_local(word: &OsStr) -> bool {
+    let path = Path::new(word);
+    path.starts_with(".")
         || path.components().any(|component| component == Component::ParentDir)
-        || path.is_relative() && path.is_dir();
-    absolute(path).ok().filter(|_| from_here).map_or(glob, Into::into).into()
+        || path.is_relative() && path.is_dir()
+}
+
+/// Those of `sources` that no stored line has.
+pub fn unknown(sources: Vec<Text>, target: &Target) -> Result<Vec<Text>, Failure> {
+    if sources.is_empty() {
+        return Ok(sources);
+    }
+    let nothing =
+        Query { patterns: vec![Text::default()], sources, max_count: Some(0), ..Query::default() };
+    Ok(target.ask(Request::Query(Box::new(nothing)), &mut Captured::default())?.unknown_sources)
 }
 
 /// `path` from the root, with no `..`: the form in which names are stored and looked for.

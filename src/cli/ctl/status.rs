@@ -11,9 +11,9 @@ use unicode_width::UnicodeWidthStr;
 use super::client::Target;
 use super::prometheus;
 use super::terminal::Terminal;
-use crate::daemon::Failure;
+use crate::answer::Failure;
 use crate::protocol::{Request, Status};
-use crate::query::escape;
+use crate::render::escape;
 use crate::time::Millis;
 
 #[derive(Debug, Args)]
@@ -29,7 +29,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
         let status =
-            target.ask(&Request::Status {}, terminal)?.status.ok_or("oespd sent no status")?;
+            target.ask(Request::Status {}, terminal)?.status.ok_or("oespd sent no status")?;
         terminal.print(&match self {
             Arguments { json: true, .. } => serde_json::to_string(&status)? + "\n",
             Arguments { prometheus: true, .. } => prometheus::metrics(&status),
@@ -50,13 +50,15 @@ fn summary(status: &Status) -> String {
     row("oespd", format!("{}{uptime}, version {}", status.state, status.version));
     row("store", escape(status.data_dir.as_bytes()).into());
     row("lines", HumanCount(status.lines).to_string());
-    let (raw, stored) = (HumanBytes(status.raw_bytes), HumanBytes(status.stored_bytes));
-    // Until its checkpoint, new text takes no room on disk and would flatter the ratio.
-    let ratio = status.raw_bytes as f64 / status.stored_bytes.max(1) as f64;
-    let settled = ratio >= 1.0
-        && (status.bytes_per_second == 0 || status.live_bytes <= status.raw_bytes / 10);
-    let ratio = if settled { format!(" ({ratio:.1}x compression)") } else { String::new() };
-    row("size", format!("{raw} of text in {stored}{ratio}"));
+    let saved = status.raw_bytes.saturating_sub(status.unsaved_bytes);
+    let ratio = saved as f64 / status.stored_bytes.max(1) as f64;
+    let ratio = if ratio >= 1.0 { format!(" ({ratio:.1}x compression)") } else { String::new() };
+    let unsaved = match status.unsaved_bytes {
+        0 => String::new(),
+        bytes => format!(", and {} more that waits for a checkpoint", HumanBytes(bytes)),
+    };
+    let (saved, stored) = (HumanBytes(saved), HumanBytes(status.stored_bytes));
+    row("size", format!("{saved} of text in {stored}{ratio}{unsaved}"));
     let (live, memory) = (HumanBytes(status.live_bytes), HumanBytes(status.live_memory_bytes));
     row(
         "segments",

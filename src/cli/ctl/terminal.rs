@@ -4,12 +4,16 @@ use std::collections::HashSet;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::os::fd::BorrowedFd;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
 use super::TROUBLE;
-use crate::query::{Output, escape};
+use crate::answer::Output;
+use crate::protocol::Position;
+use crate::query::Observer;
+use crate::render::escape;
 
 /// Says what went wrong, in a form that a terminal shows safely.
 pub fn complain(message: &str) {
@@ -69,7 +73,16 @@ impl Terminal {
     }
 
     pub fn print(&mut self, text: &str) -> io::Result<()> {
-        self.data(text.as_bytes())
+        self.write(text.as_bytes())
+    }
+
+    /// Waits for `pause`, or fails if the output's reader leaves first.
+    pub fn pause(&mut self, pause: Duration) -> io::Result<()> {
+        let stdout = io::stdout();
+        let mut output = [PollFd::new(&stdout, PollFlags::empty())];
+        _ = poll(&mut output, pause.try_into().ok().as_ref());
+        self.closed = output[0].revents().intersects(PollFlags::ERR | PollFlags::HUP);
+        if self.closed { Err(ErrorKind::BrokenPipe.into()) } else { Ok(()) }
     }
 
     /// Waits until `input` can be read, or fails if the output's reader leaves first.
@@ -81,11 +94,9 @@ impl Terminal {
         self.closed = both[1].revents().intersects(PollFlags::ERR | PollFlags::HUP);
         if self.closed { Err(ErrorKind::BrokenPipe.into()) } else { Ok(()) }
     }
-}
 
-impl Output for Terminal {
     /// Writes past the standard library's line buffer, as output comes in large pieces.
-    fn data(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+    pub fn write(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         let stdout = io::stdout();
         if bytes.len() >= LONG_PIECE && !std::mem::replace(&mut self.widened, true) {
             // A wider pipe wakes its reader less often. This fails on anything else, harmlessly.
@@ -104,12 +115,40 @@ impl Output for Terminal {
         }
         Ok(())
     }
+}
 
+impl Output for Terminal {
+    fn data(&mut self, bytes: &[u8], _: Option<Position>) -> io::Result<()> {
+        self.write(bytes)
+    }
+}
+
+impl Observer for Terminal {
     fn damage(&mut self, message: String) -> io::Result<()> {
         if !self.damage.contains(&message) {
             complain(&message);
             self.damage.insert(message);
         }
+        Ok(())
+    }
+
+    fn check(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The output of a question that oespctl asks for itself. The real query reports any damage.
+#[derive(Default)]
+pub struct Captured(pub Vec<u8>);
+
+impl Output for Captured {
+    fn data(&mut self, bytes: &[u8], _: Option<Position>) -> io::Result<()> {
+        self.0.write_all(bytes)
+    }
+}
+
+impl Observer for Captured {
+    fn damage(&mut self, _: String) -> io::Result<()> {
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::grammar::testing::{Kind, text};
-use crate::store::{fuzz, recovery, wire};
+use crate::store::{fuzz, recovery};
 
 const SEGMENT: &str = "0000000001.seg";
 const JOURNAL: &str = "0000000003.journal";
@@ -34,6 +34,11 @@ fn with(name: &str, change: impl FnOnce(&mut Vec<u8>)) -> Arc<SimulatedDisk> {
 
 fn open(disk: &Arc<SimulatedDisk>) -> Result<Fixture, String> {
     Fixture::open(disk.clone(), Options::default()).map_err(|error| error.to_string())
+}
+
+fn read_only(disk: Arc<SimulatedDisk>) -> (Reader, Vec<Error>) {
+    let (shared, damage) = recovery::read_only(disk).unwrap();
+    (Reader { shared }, damage)
 }
 
 fn errors(store: &Reader) -> Vec<String> {
@@ -100,7 +105,7 @@ proptest! {
 fn the_remedy_for_a_damaged_checkpoint_works() {
     let disk = with(JOURNAL, |bytes| *bytes.iter_mut().nth_back(50).unwrap() ^= 1);
     let error = open(&disk).err().unwrap();
-    let (reader, damage) = recovery::read_only(disk).unwrap();
+    let (reader, damage) = read_only(disk);
     assert_eq!(damage[0].to_string(), error);
     let length =
         error.split("truncate -s ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
@@ -135,7 +140,7 @@ fn a_lost_manifest_does_not_hide_the_loss_of_the_oldest_segment() {
     let mut files = SAMPLE.0.clone();
     files.retain(|name, _| name != "manifest" && name != SEGMENT);
     let disk = SimulatedDisk::with_files(files);
-    let (reader, damage) = recovery::read_only(disk.clone()).unwrap();
+    let (reader, damage) = read_only(disk.clone());
     assert!(damage[0].to_string().contains("manifest is damaged: it is missing; restore it"));
     assert_eq!(errors(&reader)[0], damage[0].to_string());
     assert!(contents(&reader.snapshot().parts).unwrap_err().to_string().contains(SEGMENT));
@@ -184,13 +189,13 @@ fn damage_under_a_running_store_is_noticed() {
 fn a_newer_format_is_refused_untouched() {
     for name in ["manifest", SEGMENT, JOURNAL] {
         let disk = with(name, |bytes| {
-            bytes[8..12].copy_from_slice(&(wire::VERSION + 1).to_le_bytes());
+            bytes[8..12].copy_from_slice(&99u32.to_le_bytes());
             let checksum = crc32fast::hash(&bytes[..12]);
             bytes[12..16].copy_from_slice(&checksum.to_le_bytes());
         });
         disk.put("0000000009.seg.tmp", b"unfinished");
         let operations = disk.operations();
-        assert!(open(&disk).err().unwrap().contains(&format!("{name} has format version 2")));
+        assert!(open(&disk).err().unwrap().contains(&format!("{name} has format version 99")));
         assert_eq!(disk.operations(), operations);
     }
 }

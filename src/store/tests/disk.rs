@@ -9,7 +9,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use parking_lot::Mutex;
 
-use crate::store::storage::{Appender, Bytes, Stamp, Storage};
+use crate::store::storage::{Appender, Bytes, Signature, Storage};
 
 #[derive(Clone, Default)]
 struct Inode {
@@ -119,11 +119,11 @@ impl Storage for SimulatedDisk {
         Ok(self.0.lock().names.keys().cloned().collect())
     }
 
-    fn stamp(&self, name: &str) -> io::Result<Stamp> {
+    fn signature(&self, name: &str) -> io::Result<Signature> {
         let state = self.0.lock();
         let number = state.inode(name)?;
         let inode = &state.inodes[number];
-        Ok(Stamp {
+        Ok(Signature {
             size: inode.bytes.len() as u64,
             inode: number as u64,
             changed: (inode.writes, 0),

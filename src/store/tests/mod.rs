@@ -11,7 +11,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::disk::SimulatedDisk;
-use super::view::Part;
 use super::*;
 use crate::time::{Clock, Millis};
 
@@ -72,7 +71,7 @@ fn contents(parts: &[Part]) -> Result<BTreeMap<u64, Vec<u8>>, Error> {
     let (mut ends, mut text) = (BTreeMap::new(), Vec::new());
     for part in parts.iter().filter(|part| !part.is_halves()) {
         let Some(view) = part.open()? else { continue };
-        let mut cursor = view.cursor(1 << 20);
+        let mut cursor = view.cursor(1 << 20)?;
         for block in view.select(&Filter::Everything, None, Grain::Blocks)?.blocks {
             let stream = view.label(&block)?.stream;
             cursor.read(&block, &mut text)?;

@@ -3,8 +3,9 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::grammar::Needle;
 use crate::grammar::testing::{KINDS, Kind, contains, lines, pattern, text};
+use crate::grammar::{Needle, Scanner};
+use crate::store::limits::LONGEST_PARSED_LINE;
 
 /// Each stream begins a block. With this many, a segment keeps some rules and drops others.
 const STREAMS: u64 = 100;
@@ -14,7 +15,7 @@ fn offered(store: &Reader, needle: &Needle, plan: Option<Plan>) -> (Vec<u8>, Opt
     let (mut all, mut text, mut count) = (Vec::new(), Vec::new(), Some(0));
     let filter = Filter::needle(needle.clone());
     for view in store.snapshot().parts.iter().filter_map(|part| part.open().unwrap()) {
-        let mut cursor = view.cursor(1 << 16);
+        let mut cursor = view.cursor(1 << 16).unwrap();
         for block in view.select(&filter, plan, Grain::Lines).unwrap().blocks {
             cursor.read(&block, &mut text).unwrap();
             all.extend(&text);
@@ -61,11 +62,9 @@ fn every_store_and_plan_equals_a_naive_scan() {
                         .count() as u64;
                     let case =
                         format!("{} in {kind:?}, seed {seed}, {plan:?}", pattern.escape_ascii());
-                    assert_eq!(
-                        (found, counted.unwrap_or(expected)),
-                        (expected, expected),
-                        "{case}"
-                    );
+                    assert_eq!(found, expected, "{case}");
+                    let countable = pattern.len() <= Scanner::LONGEST_NEEDLE || offered.is_empty();
+                    assert_eq!(counted, countable.then_some(expected), "{case}");
                 }
             }
         }

@@ -21,7 +21,7 @@ Examples:
   oespctl query -f --last 10 ERROR --not healthcheck"
 )]
 pub struct Arguments {
-    /// A fixed string, unless -E is given; the empty one matches every line
+    /// A fixed string, unless -E is given; with none, every line that the flags select
     pub(super) pattern: Option<OsString>,
     /// As --source, but it is an error if one is not stored
     #[arg(value_name = "SOURCE")]
@@ -158,6 +158,9 @@ pub(super) struct Printing {
     #[arg(long, alias = "colour", value_name = "WHEN", value_enum, default_value_t = Color::Auto)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "auto")]
     pub(super) color: Color,
+    /// The order of the lines [default: time on a terminal, source in a pipe]
+    #[arg(long, value_enum, value_name = "ORDER")]
+    pub(super) sort: Option<Order>,
     /// Print one JSON object a line
     #[arg(long)]
     pub(super) json: bool,
@@ -167,7 +170,7 @@ pub(super) struct Printing {
     /// Search by this plan, not the one that seems cheaper
     #[arg(long, value_enum, hide_short_help = true)]
     pub(super) plan: Option<Plan>,
-    /// Say nothing of a source that is not stored
+    /// Say nothing of a source that is not stored, or of an answer that may be incomplete
     #[arg(short = 's', long, hide_short_help = true)]
     pub(super) no_messages: bool,
     /// Habits from grep that ask for what is so already
@@ -182,6 +185,14 @@ pub(super) enum Color {
     Auto,
     Always,
     Never,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(super) enum Order {
+    /// Merge the sources by their lines' times
+    Time,
+    /// Segment by segment, and in each one source after another
+    Source,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

@@ -1,14 +1,14 @@
 //! `oespctl query`.
 
 mod flags;
+mod follow;
 mod respell;
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, Read, Write};
 use std::mem::take;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::Path;
+use std::os::unix::ffi::OsStringExt;
 use std::process::ExitCode;
 
 use clap::CommandFactory;
@@ -17,21 +17,26 @@ use indicatif::HumanBytes;
 use jiff::ZonedDateTime;
 pub use respell::respell;
 
-use self::flags::{Color, Matching, Plan};
+use self::flags::{Color, Matching, Order, Plan};
 use super::client::Target;
 use super::sources::{self, Sources};
-use super::terminal::{Terminal, complain};
-use super::{TROUBLE, histogram};
-use crate::daemon::Failure;
-use crate::protocol::{Mode, PlanName, Query, Request, Stats, Text};
+use super::terminal::Terminal;
+use super::{TROUBLE, hints};
+use crate::answer::Failure;
+use crate::protocol::{Mode, PlanName, Query, Request, Sort, Stats, Text};
+use crate::query::LONGEST_LIST;
+use crate::render::histogram;
 use crate::time;
 
 impl Arguments {
     pub fn run(mut self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
         self.matching.check_syntax()?;
-        let sources = self.sort_words()?;
+        let sources = self.sort_words(target)?;
         let (asked_for_help, no_messages) = (self.output.no_filename, self.output.no_messages);
-        let query = self.into_query(&sources, terminal);
+        let mut query = self.into_query(&sources, terminal);
+        if query.patterns.is_empty() && selects_or_summarises(&query) {
+            query.patterns.push(Text::default());
+        }
         if query.patterns.is_empty() && asked_for_help {
             // `-h` is grep's, but on its own it can only mean this.
             super::Arguments::command().get_matches_from(["oespctl", "query", "--help"]);
@@ -40,15 +45,15 @@ impl Arguments {
                 "query needs a PATTERN, or '' for every line; see `oespctl query --help`".into()
             );
         }
-        if query.follow && !no_messages {
-            warn_before_following(&query, target, terminal)?;
-        }
-        let done = target.ask(&Request::Query(Box::new(query.clone())), terminal)?;
+        let done = match query.follow {
+            true => follow::follow(query.clone(), no_messages, target, terminal)?,
+            false => target.ask(Request::Query(Box::new(query.clone())), terminal)?,
+        };
         let lines = done.lines.unwrap_or(0);
-        match done.histogram {
-            Some(buckets) if query.json => terminal.print(&histogram::json(&buckets))?,
+        match &done.histogram {
+            Some(buckets) if query.json => terminal.print(&histogram::json(buckets))?,
             Some(buckets) => {
-                terminal.print(&histogram::bars(&buckets, terminal.columns(), query.color))?
+                terminal.print(&histogram::bars(buckets, terminal.columns(), query.color))?
             }
             // Under -m0 grep leaves before it has counted.
             None if query.mode == Mode::Count && query.max_count != Some(0) => {
@@ -61,14 +66,12 @@ impl Arguments {
         }
         if !query.follow && !no_messages {
             sources::complain_of(&done.unknown_sources);
-        }
-        if lines == 0
-            && query.mode != Mode::Quiet
-            && !query.regex
-            && query.patterns.iter().any(looks_like_a_regex)
-            && io::stderr().is_terminal()
-        {
-            complain("no line has that exact text; to search for a regular expression, add -E");
+            if query.mode != Mode::Quiet || lines == 0 {
+                hints::of_backlog(&done);
+            }
+            if lines == 0 {
+                hints::of_no_match(&query, target);
+            }
         }
         Ok(if query.mode == Mode::Quiet && lines > 0 {
             ExitCode::SUCCESS
@@ -80,7 +83,7 @@ impl Arguments {
     }
 
     /// Gathers all patterns in `matching.patterns`, and takes out the sources.
-    fn sort_words(&mut self) -> Result<Sources, Failure> {
+    fn sort_words(&mut self, target: &Target) -> Result<Sources, Failure> {
         let Arguments { pattern, paths, matching, scope, .. } = self;
         // As in grep, with -e or --file the first argument is a file too.
         if matching.patterns.is_empty() && matching.files.is_empty() {
@@ -88,7 +91,7 @@ impl Arguments {
         }
         matching.read_files()?;
         let paths = pattern.take().into_iter().chain(paths.drain(..)).collect();
-        Ok(Sources::new(take(&mut scope.source), paths).include(take(&mut scope.include)))
+        Ok(Sources::new(take(&mut scope.source), paths, target)?.include(take(&mut scope.include)))
     }
 
     fn into_query(self, sources: &Sources, terminal: &Terminal) -> Query {
@@ -103,6 +106,7 @@ impl Arguments {
         ];
         Query {
             patterns: texts(matching.patterns),
+            pattern_bytes: None,
             regex: matching.extended_regexp,
             ignore_case: matching.ignore_case,
             word: matching.word_regexp,
@@ -116,12 +120,19 @@ impl Arguments {
             last: scope.last,
             max_count: scope.max_count,
             follow: scope.follow,
+            position: None,
+            sort: match output.sort {
+                Some(Order::Time) => Sort::Time,
+                None if terminal.is_screen() => Sort::Time,
+                Some(Order::Source) | None => Sort::Source,
+            },
             mode: modes.into_iter().find(|&(asked, _)| asked).map_or(Mode::Lines, |(_, mode)| mode),
             before: context.before_context.or(context.context),
             after: context.after_context.or(context.context),
             record: context.record,
             only_matching: output.only_matching,
             json: output.json,
+            time: output.json,
             no_filename: output.no_filename,
             no_group_separator: context.no_group_separator,
             line_number: output.line_number,
@@ -143,6 +154,16 @@ impl Arguments {
     }
 }
 
+/// Whether the query means something with no pattern.
+fn selects_or_summarises(query: &Query) -> bool {
+    let Query { and, not, sources, since, until, last, max_count, follow, mode, .. } = query;
+    [and, not, sources].iter().any(|texts| !texts.is_empty())
+        || since.or(*until).is_some()
+        || last.or(*max_count).is_some()
+        || *follow
+        || matches!(mode, Mode::Count | Mode::Files | Mode::Histogram)
+}
+
 impl Matching {
     fn check_syntax(&self) -> Result<(), &'static str> {
         if self.perl_regexp {
@@ -161,9 +182,12 @@ impl Matching {
     fn read_files(&mut self) -> Result<(), Failure> {
         for path in &self.files {
             let mut lines = Vec::new();
+            // What is beyond the limit is refused, so it need not be read.
+            let mut read =
+                |file: &mut dyn Read| file.take(LONGEST_LIST as u64 + 2).read_to_end(&mut lines);
             let read = match path == "-" {
-                true => io::stdin().read_to_end(&mut lines),
-                false => File::open(path).and_then(|mut file| file.read_to_end(&mut lines)),
+                true => read(&mut io::stdin()),
+                false => File::open(path).and_then(|mut file| read(&mut file)),
             };
             if read.map_err(|error| format!("{}: {error}", path.display()))? > 0 {
                 // A newline within a pattern already separates two.
@@ -181,43 +205,16 @@ impl Matching {
     }
 }
 
-/// A follower that can never print looks just like one that waits.
-fn warn_before_following(
-    query: &Query,
-    target: &Target,
-    terminal: &mut Terminal,
-) -> Result<(), Failure> {
-    let paths = query.patterns.iter().map(|pattern| Path::new(OsStr::from_bytes(&pattern.0)));
-    for file in paths.filter(|path| path.is_file()).map(Path::display) {
-        complain(&format!(
-            "following the text \"{file}\", as -f is --follow; for the patterns in that file use \
-             --file, and for its new lines put '' before it"
-        ));
-    }
-    if !query.sources.is_empty() {
-        let (patterns, sources) = (vec![Text::default()], query.sources.clone());
-        let nothing = Query { patterns, sources, max_count: Some(0), ..Query::default() };
-        let done = target.ask(&Request::Query(Box::new(nothing)), terminal)?;
-        sources::complain_of(&done.unknown_sources);
-    }
-    Ok(())
-}
-
-fn looks_like_a_regex(Text(pattern): &Text) -> bool {
-    let signs = [
-        ".*", ".+", "|", "\\d", "\\w", "\\s", "\\b", "\\.", "]+", "]*", "]{", ")?", "[0-9", "[a-z",
-        "[A-Z",
-    ];
-    let has = |sign: &&str| memchr::memmem::find(pattern, sign.as_bytes()).is_some();
-    pattern.starts_with(b"^") || pattern.ends_with(b"$") || signs.iter().any(has)
-}
-
 fn describe(stats: &Stats, lines: u64) -> String {
     let Stats { climbed, scanned, skipped, steps, blocks, blocks_read, .. } = stats;
+    let (climb, filter) = (stats.ruled_out_by_climb, stats.ruled_out_by_filter);
+    let (time, source) = (stats.ruled_out_by_time, stats.ruled_out_by_source);
     let (read, built) = (HumanBytes(stats.bytes_read), HumanBytes(stats.bytes_built));
     format!(
-        "plan:    climb in {climbed} segments, scan in {scanned}, {skipped} skipped by time\n\
-         climb:   {steps} steps\n\
+        "plan:    index in {climbed} segments, scan in {scanned}, {skipped} skipped by time\n\
+         climb:   {steps} steps, {climb} blocks ruled out\n\
+         filter:  {filter} blocks ruled out\n\
+         scope:   {time} blocks ruled out by time, {source} by source\n\
          blocks:  {blocks_read} of {blocks} read\n\
          text:    {read} searched, {built} of it built\n\
          lines:   {lines} selected in {:.3} ms\n",

@@ -1,6 +1,7 @@
 //! Spellings of grep's flags that the parser cannot be taught.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 
 /// The long flags whose value may look like a flag.
 const TAKE_ANY_VALUE: [&str; 5] = ["--regexp", "--and", "--not", "--since", "--until"];
@@ -9,6 +10,7 @@ const TAKE_ANY_VALUE: [&str; 5] = ["--regexp", "--and", "--not", "--since", "--u
 const TAKE_THE_REST: [char; 5] = ['e', 'm', 'A', 'B', 'C'];
 
 /// In a command line for `query`, turns `-2` into `-C2`, and `--color WHEN` into `--color=WHEN`.
+/// It parts `-e=500` after the `e`, as the parser would drop the `=`.
 pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
     let (mut words, mut spelled) = (words.into_iter().peekable(), Vec::new());
     spelled.extend(words.next());
@@ -16,13 +18,17 @@ pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
         let value = words.next_if(|_| flag == "--socket" || flag == "--data-dir");
         spelled.extend([flag].into_iter().chain(value));
     }
-    let is_query = words.peek().is_some_and(|command| command == "query");
+    let is_query = words
+        .peek()
+        .is_some_and(|command| ["query", "search", "grep"].iter().any(|it| command == it));
     while let Some(word) = words.next_if(|word| is_query && word != "--") {
+        let (word, pattern) = split_pattern(word);
         let text = word.to_str().unwrap_or_default();
         let shorts =
             text.strip_prefix('-').filter(|rest| !rest.starts_with('-')).unwrap_or_default();
         let (flags, valued) = shorts.split_at(shorts.find(TAKE_THE_REST).unwrap_or(shorts.len()));
-        let value = words.next_if(|_| valued == "e" || TAKE_ANY_VALUE.contains(&text));
+        let value =
+            pattern.or_else(|| words.next_if(|_| valued == "e" || TAKE_ANY_VALUE.contains(&text)));
         let is_when = |next: &OsString| next == "auto" || next == "always" || next == "never";
         if let Some(when) =
             words.next_if(|next| matches!(text, "--color" | "--colour") && is_when(next))
@@ -43,6 +49,18 @@ pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
     spelled
 }
 
+fn split_pattern(word: OsString) -> (OsString, Option<OsString>) {
+    let bytes = word.as_bytes();
+    let valued = bytes.iter().position(|&byte| TAKE_THE_REST.contains(&byte.into()));
+    match (bytes, valued) {
+        ([b'-', second, ..], Some(at)) if *second != b'-' && bytes[at..].starts_with(b"e=") => (
+            OsStr::from_bytes(&bytes[..=at]).into(),
+            Some(OsStr::from_bytes(&bytes[at + 1..]).into()),
+        ),
+        _ => (word, None),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -55,6 +73,7 @@ mod tests {
         };
         check("query -15 x", "query -C15 x");
         check("--socket s query -n2i -3e -4", "--socket s query -C2 -ni -C3 -e -4");
+        check("grep -e=500 -2ie=x -e -e=1", "grep -e =500 -C2 -ie =x -e -e=1");
         check("query --color never x --color x", "query --color=never x --color x");
         for same in [
             "query -ie -2 --since -1h --not -3 -m1 -A2 -e5 - -- -2",

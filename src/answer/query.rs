@@ -1,0 +1,196 @@
+//! From the protocol's query to the engine's, and from what that finds to the reply.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use jiff::tz::{Offset, TimeZone};
+
+use super::follow::Follower;
+use super::output::{Outlet, Output};
+use crate::protocol::{self, Bucket, Done, Mode, PlanName, Sort, Text};
+use crate::query::{self, Engine, Error, Order, Passages, Role, Search, Stats};
+use crate::render::Style;
+use crate::store::Plan;
+use crate::time;
+
+pub fn run(
+    engine: &Engine,
+    asked: protocol::Query,
+    output: &mut dyn Output,
+) -> Result<Done, Error> {
+    let style = style(&asked);
+    answer(engine, asked, Outlet::new(output, style))
+}
+
+/// Writes the stored lines as their sources had them.
+pub fn cat(
+    engine: &Engine,
+    sources: Vec<Text>,
+    escape: bool,
+    output: &mut dyn Output,
+) -> Result<Done, Error> {
+    let asked = protocol::Query { patterns: vec![Text::default()], sources, ..Default::default() };
+    let style = Style { no_filename: true, verbatim: true, escape, ..Style::default() };
+    answer(engine, asked, Outlet::new(output, style))
+}
+
+fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result<Done, Error> {
+    let protocol::Query { mode, follow, stats, .. } = asked;
+    if follow && matches!(mode, Mode::Count | Mode::Histogram | Mode::FilesWithoutMatch) {
+        return Err(Error::Refused(
+            "-c, -L and --histogram cannot follow, as they answer only at the end".into(),
+        ));
+    }
+    let (began, outlet) = (Instant::now(), &mut outlet);
+    let zone = (mode == Mode::Histogram).then(|| zone(&asked));
+    let mut follower = follow.then(|| Follower::new(asked.position.clone()));
+    let resumed = follower.as_ref().and_then(Follower::resumed);
+    let search = &mut Search::new(engine, conditions(asked), resumed, outlet)?;
+    follower.iter_mut().try_for_each(|follower| follower.begin_pass(search, outlet))?;
+
+    let histogram = zone.map(|zone| search.histogram(zone, outlet)).transpose()?;
+    let lines = match mode {
+        Mode::Lines => print_lines(search, follower, outlet)?,
+        Mode::Count | Mode::Quiet => {
+            repeat(search, follower, outlet, |it, _, outlet| it.count(outlet))?
+        }
+        Mode::Files => repeat(search, follower, outlet, |search, limit, outlet| {
+            search.with_matches(limit, outlet, |outlet, name| outlet.printer.name(name))
+        })?,
+        Mode::FilesWithoutMatch => {
+            // Stopping early would leave sources that have a match on the list.
+            let limit = if search.limit() == 0 { 0 } else { u64::MAX };
+            let lines = search.with_matches(limit, outlet, |_, _| {})?;
+            search.without_matches(outlet)?.iter().for_each(|name| outlet.printer.name(name));
+            lines
+        }
+        Mode::Histogram => {
+            histogram.iter().flat_map(|it| &it.buckets).map(|(_, count)| count).sum()
+        }
+    };
+    outlet.flush()?;
+    let unknown = search.unknown_sources(outlet)?.into_iter().map(|source| Text(source.into()));
+    Ok(Done {
+        lines: Some(lines),
+        unknown_sources: unknown.collect(),
+        histogram: histogram.map(|query::Histogram { seconds, buckets }| protocol::Histogram {
+            bucket_seconds: seconds,
+            buckets: buckets.into_iter().map(|(start, count)| Bucket { start, count }).collect(),
+        }),
+        stats: stats.then(|| report(&outlet.stats, began.elapsed())),
+        ..Done::default()
+    })
+}
+
+/// Returns the number of selected lines.
+fn print_lines(
+    search: &mut Search,
+    mut follower: Option<Follower>,
+    outlet: &mut Outlet,
+) -> io::Result<u64> {
+    let (mut passages, mut lines) = (Passages::new(search), 0);
+    if let Some((trails, current)) = follower.as_ref().map(Follower::trails) {
+        passages.resume(trails, current);
+    }
+    loop {
+        while let Some(passage) = passages.next(outlet)? {
+            lines += if passage.role == Role::Selected { passage.lines().len() as u64 } else { 0 };
+            follower.iter_mut().for_each(|follower| follower.note(&passage, outlet));
+            outlet.print(&passage, search.matcher())?;
+        }
+        let Some(follower) = follower.as_mut().filter(|_| !passages.is_complete()) else { break };
+        if !follower.advance(search, outlet)? {
+            break;
+        }
+        passages.go_on(search);
+    }
+    Ok(lines)
+}
+
+/// Runs `pass` once, or for a follower until it has met enough lines. It is told how many are left.
+fn repeat(
+    search: &mut Search,
+    mut follower: Option<Follower>,
+    outlet: &mut Outlet,
+    pass: impl Fn(&Search, u64, &mut Outlet) -> io::Result<u64>,
+) -> io::Result<u64> {
+    let mut lines = 0;
+    loop {
+        lines += pass(search, search.limit() - lines, outlet)?;
+        let Some(follower) = follower.as_mut().filter(|_| lines < search.limit()) else { break };
+        if !follower.advance(search, outlet)? {
+            break;
+        }
+    }
+    Ok(lines)
+}
+
+fn conditions(asked: protocol::Query) -> query::Query {
+    let bytes = |texts: Vec<Text>| texts.into_iter().map(|Text(bytes)| bytes).collect();
+    let (prints, given) = (asked.mode == Mode::Lines, asked.position.map_or(0, |it| it.lines));
+    let limit = asked.max_count.map(|limit| limit.saturating_sub(given));
+    query::Query {
+        patterns: bytes(asked.patterns),
+        regex: asked.regex,
+        ignore_case: asked.ignore_case,
+        word: asked.word,
+        whole_line: asked.whole_line,
+        invert: asked.invert,
+        and: bytes(asked.and),
+        not: bytes(asked.not),
+        sources: bytes(asked.sources),
+        since: asked.since,
+        until: asked.until,
+        last: asked.last,
+        max_count: if asked.mode == Mode::Quiet { Some(limit.unwrap_or(1).min(1)) } else { limit },
+        before: asked.before.filter(|_| prints),
+        after: asked.after.filter(|_| prints),
+        record: asked.record && prints,
+        order: if asked.sort == Sort::Time { Order::Time } else { Order::Source },
+        timed: asked.json && asked.time,
+        only_ended: asked.follow,
+        plan: asked.plan.map(|plan| match plan {
+            PlanName::Climb => Plan::Climb,
+            PlanName::Scan => Plan::Scan,
+        }),
+    }
+}
+
+fn style(asked: &protocol::Query) -> Style {
+    Style {
+        json: asked.json,
+        time: asked.time,
+        invert: asked.invert,
+        only_matching: asked.only_matching,
+        no_filename: asked.no_filename,
+        no_group_separator: asked.no_group_separator,
+        line_number: asked.line_number,
+        byte_offset: asked.byte_offset,
+        color: asked.color,
+        escape: asked.escape,
+        verbatim: false,
+    }
+}
+
+fn zone(asked: &protocol::Query) -> TimeZone {
+    let offset = Offset::from_seconds(asked.utc_offset).unwrap_or(Offset::UTC);
+    asked.timezone.as_deref().and_then(time::stored_zone).unwrap_or(TimeZone::fixed(offset))
+}
+
+fn report(stats: &Stats, elapsed: Duration) -> protocol::Stats {
+    protocol::Stats {
+        climbed: stats.indexed,
+        scanned: stats.scanned,
+        skipped: stats.skipped,
+        steps: stats.steps,
+        blocks: stats.blocks,
+        ruled_out_by_climb: stats.ruled_out.by_climb,
+        ruled_out_by_filter: stats.ruled_out.by_filter,
+        ruled_out_by_time: stats.out_of_time,
+        ruled_out_by_source: stats.of_other_sources,
+        blocks_read: stats.blocks_read,
+        bytes_read: stats.bytes_read,
+        bytes_built: stats.bytes_built,
+        microseconds: elapsed.as_micros() as u64,
+    }
+}

@@ -1,0 +1,48 @@
+//! What is asked.
+
+use crate::store::Plan;
+use crate::time::Millis;
+
+/// Which lines are wanted, and in what order. Most fields are named after the flag that sets them.
+#[derive(Clone, Debug, Default)]
+pub struct Query {
+    /// A line must match one of these. A newline within one separates two.
+    pub patterns: Vec<Vec<u8>>,
+    pub regex: bool,
+    pub ignore_case: bool,
+    pub word: bool,
+    pub whole_line: bool,
+    pub invert: bool,
+    pub and: Vec<Vec<u8>>,
+    pub not: Vec<Vec<u8>>,
+    pub sources: Vec<Vec<u8>>,
+    pub since: Option<Millis>,
+    pub until: Option<Millis>,
+    pub last: Option<u64>,
+    pub max_count: Option<u64>,
+    pub before: Option<u64>,
+    pub after: Option<u64>,
+    pub record: bool,
+    pub order: Order,
+    /// Each line is to come with its time.
+    pub timed: bool,
+    /// Lines that have no newline yet are left out, as a later pass will find them whole.
+    pub only_ended: bool,
+    pub plan: Option<Plan>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Order {
+    /// Segment by segment, and within one segment stream by stream.
+    #[default]
+    Source,
+    /// The sources merged by their lines' times. Each keeps its own order, and ties go by name.
+    Time,
+}
+
+impl Query {
+    /// Whether lines that are not selected may be wanted too.
+    pub fn has_context(&self) -> bool {
+        self.before.or(self.after).is_some() || self.record
+    }
+}

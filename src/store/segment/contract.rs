@@ -1,0 +1,104 @@
+//! What every segment can do.
+
+use std::sync::Arc;
+
+use crate::grammar::Needle;
+use crate::store::block::{Block, Label, LineNumber, StreamId};
+use crate::store::error::Fault;
+use crate::store::filter::{Filter, Plan};
+use crate::time::Millis;
+
+/// Lines that never change: a sealed file, or what a live segment had at some moment.
+pub trait Segment: Send + Sync {
+    fn summary(&self) -> Summary;
+
+    /// Whose lines it has. A stream may come more than once.
+    fn labels(&self) -> Result<Vec<Label>, Fault>;
+
+    fn label(&self, block: &Block) -> Result<Label, Fault>;
+
+    /// Searches by `plan`, or by whichever seems cheaper.
+    fn select(&self, filter: &Filter, plan: Option<Plan>, grain: Grain)
+    -> Result<Selection, Fault>;
+
+    /// The block that has this line of this stream.
+    fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Fault>;
+
+    /// A reader with caches to suit `bytes` of text.
+    fn reader(self: Arc<Self>, bytes: u64) -> Result<Box<dyn BlockReader>, Fault>;
+}
+
+/// Reads the blocks of one segment, getting faster as its caches fill. It holds no lock between calls.
+pub trait BlockReader: Send {
+    /// Says which blocks will be read or counted next, so that they can be decoded together.
+    fn look_ahead(&mut self, _: &[Block]) {}
+
+    /// Replaces `text` with the block's lines.
+    fn read(&mut self, block: &Block, text: &mut Vec<u8>) -> Result<(), Fault>;
+
+    /// The times of the `wanted` lines, which are ascending indexes, of a whole block with this text.
+    fn times(&mut self, block: &Block, text: &[u8], wanted: &[u32]) -> Result<Vec<Millis>, Fault>;
+
+    /// The number of the block's lines that hold `needle`, without building them; `None` where they
+    /// must be read instead. Every call gives the same needle.
+    fn count(&mut self, block: &Block, needle: &Needle) -> Result<Option<u64>, Fault>;
+}
+
+/// What is known of a segment without reading its blocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Summary {
+    pub lines: u64,
+    /// The size of the text.
+    pub bytes: u64,
+    /// When its first and last lines were read.
+    pub first_read: Millis,
+    pub last_read: Millis,
+    /// The range of its lines' times.
+    pub earliest: Millis,
+    pub latest: Millis,
+}
+
+impl Summary {
+    pub const EMPTY: Summary = Summary {
+        lines: 0,
+        bytes: 0,
+        first_read: Millis(i64::MAX),
+        last_read: Millis(i64::MIN),
+        earliest: Millis(i64::MAX),
+        latest: Millis(i64::MIN),
+    };
+}
+
+/// How finely a selection may cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Grain {
+    /// Whole blocks, as reading the lines' times needs.
+    Blocks,
+    /// Also single lines, each described as a block.
+    Lines,
+}
+
+/// The places where the lines that pass a filter are, and what it took to find them.
+pub struct Selection {
+    /// In order of stream, then line.
+    pub blocks: Vec<Block>,
+    /// The blocks that the segment has.
+    pub total: usize,
+    pub plan: Plan,
+    pub steps: u64,
+    pub ruled_out: RuledOut,
+}
+
+/// Blocks, by the step that showed them to have no match.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct RuledOut {
+    pub by_climb: u64,
+    pub by_filter: u64,
+}
+
+impl RuledOut {
+    pub fn add(&mut self, more: RuledOut) {
+        self.by_climb += more.by_climb;
+        self.by_filter += more.by_filter;
+    }
+}
