@@ -98,7 +98,7 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
     let (decoding, decoded) = each(&mut |cursor, block| cursor.read(block, &mut buffer));
     let needle = Needle::new(b"e 1").expect("it is not empty");
     let (counting, counted) =
-        each(&mut |cursor, block| cursor.count(block, &needle).map(black_box).map(drop));
+        each(&mut |cursor, block| cursor.holding(block, &needle).map(black_box).map(drop));
     decoded.and(counted)?;
 
     let rate = |seconds: f64| size as f64 / seconds / 1e6;

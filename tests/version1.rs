@@ -8,7 +8,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 
-use common::{Daemon, append, text};
+use common::{Daemon, append, text, wait_until};
 use serde_json::Value;
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
@@ -56,7 +56,19 @@ fn with_the_fixture() -> Daemon {
 
 #[test]
 fn the_store_is_read_and_searched() {
-    let daemon = with_the_fixture();
+    search(&with_the_fixture());
+}
+
+#[test]
+fn the_upgraded_store_gives_the_same_answers() {
+    let mut daemon = with_the_fixture();
+    daemon.start();
+    wait_until("the upgrade", || daemon.status()["outdated_segments"] == 0);
+    daemon.stop();
+    search(&daemon);
+}
+
+fn search(daemon: &Daemon) {
     let data = format!("--data-dir={}", daemon.path("data").display());
     let ctl = |arguments: &[&str]| daemon.ctl(&[&[data.as_str()], arguments].concat());
     let all = tailed().concat();
@@ -64,7 +76,6 @@ fn the_store_is_read_and_searched() {
     assert!(ctl(&["cat", "--source", "app.log"]) == all);
     assert!(ctl(&["cat", "--source", "archive"]) == imported());
 
-    // A climb finds its lines only if a pattern is still cut, and its digits still hashed, as then.
     let (lines, rng) = (all.split('\n').collect::<Vec<_>>(), &mut fastrand::Rng::with_seed(1));
     for _ in 0..100 {
         let line = lines[rng.usize(..lines.len() / 102) * 102 + rng.usize(..4)];
@@ -104,6 +115,7 @@ fn a_daemon_goes_on_from_the_store_in_either_layout() {
                 .contains("nothing added")
         );
         daemon.ctl(&["seal"]);
+        wait_until("the upgrade", || daemon.status()["outdated_segments"] == 0);
         assert!(daemon.ctl(&["cat", "--source", "app.log"]) == all);
     }
 }

@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use oesp::internals::store::fuzz::{sample_segment, segment};
+use oesp::internals::store::fuzz::{sample_segments, segment};
 
-libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("segment", [sample_segment()]), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("segment", sample_segments()), |input: &[u8]| {
     segment(input);
 });

@@ -186,6 +186,7 @@ fn report(stats: &Stats, elapsed: Duration) -> protocol::Stats {
         blocks: stats.blocks,
         ruled_out_by_climb: stats.ruled_out.by_climb,
         ruled_out_by_filter: stats.ruled_out.by_filter,
+        ruled_out_by_values: stats.ruled_out.by_values,
         ruled_out_by_time: stats.out_of_time,
         ruled_out_by_source: stats.of_other_sources,
         blocks_read: stats.blocks_read,

@@ -44,6 +44,7 @@ pub fn store_status(store: &Reader) -> Status {
         unsaved_bytes: totals.unsaved_bytes,
         stored_bytes: totals.stored_bytes,
         segments: totals.segments,
+        outdated_segments: totals.outdated_segments,
         live_bytes: totals.live_bytes,
         live_memory_bytes: totals.live_memory,
         warnings,

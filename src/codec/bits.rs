@@ -52,13 +52,6 @@ impl BitWriter {
         self.write(value, 2 * width(value) - 1);
     }
 
-    pub fn append(&mut self, other: &BitWriter) {
-        let words = other.bytes.as_chunks().0.iter().map(|&word| u32::from_be_bytes(word));
-        words.for_each(|word| self.write(word.into(), 32));
-        self.write(other.pending >> 32, other.pending_bits.saturating_sub(32));
-        self.write(other.pending & u64::from(u32::MAX), other.pending_bits.min(32));
-    }
-
     /// Pads the last byte with zeros.
     pub fn finish(mut self) -> Vec<u8> {
         let aligned = self.pending.unbounded_shl(64 - self.pending_bits).to_be_bytes();
@@ -78,6 +71,10 @@ impl<'a> BitReader<'a> {
     #[inline]
     pub fn new(bytes: &'a [u8], position: u64) -> BitReader<'a> {
         BitReader { bytes, position }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
     }
 
     /// At least the next [`WIDEST`] bits, at the high end.

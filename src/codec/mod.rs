@@ -2,7 +2,7 @@
 //! write never changes.
 
 pub mod bits;
-pub mod column;
+pub mod rans;
 mod varint;
 
 pub use varint::{Input, Malformed, Output};

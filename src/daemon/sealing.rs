@@ -9,7 +9,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use super::health::Health;
 use super::messages::{Answer, Control};
 use super::process;
-use crate::store::Sealer;
+use crate::store::{self, Sealer};
 use crate::time::Millis;
 
 /// How often retention is applied when nothing else happens, and the first wait after a failure.
@@ -56,7 +56,9 @@ fn run(
             _ = control.send(Control::Sealed(sealed.clone()));
         }
 
-        let merged = sealed.and_then(|()| sealer.merge().map_err(|error| error.to_string()));
+        let mut improve = || Ok(sealer.upgrade()? || sealer.merge()?);
+        let merged =
+            sealed.and_then(|()| improve().map_err(|error: store::Error| error.to_string()));
         wait = match merged {
             Ok(true) => Duration::ZERO,
             Ok(false) => TICK,

@@ -92,18 +92,7 @@ impl Pattern for Needle {
 
 /// Visits `core` and each ancestor that agrees with the pattern, dropping a branch at its first
 /// difference. The climb goes on from a place only if `visit` returns true.
-pub fn next_core(
-    grammar: &impl Grammar,
-    needle: &Needle,
-    core: &Core,
-    budget: &mut Budget,
-    mut visit: impl FnMut(Place) -> bool,
-) -> Result<(), Exhausted> {
-    climb(grammar, needle, core, budget, |place, _| visit(place))
-}
-
-/// As [`next_core`]. `visit` also gets the position in the pattern at which the place's children
-/// meet, which is 0 for the core.
+/// It also gets the position in the pattern at which the place's children meet, which is 0 for the core.
 fn climb(
     grammar: &impl Grammar,
     pattern: &impl Pattern,

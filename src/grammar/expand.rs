@@ -1,6 +1,5 @@
 //! From symbols back to text.
 
-use super::pages::prefetch;
 use super::{Grammar, Symbol};
 
 /// Appends the text of `symbol`, remembering nothing: for a line or two.
@@ -42,18 +41,6 @@ impl Expander {
     /// An expander that remembers about `symbols` symbols.
     pub fn new(symbols: usize) -> Expander {
         Expander { slots: vec![VACANT; symbols.next_power_of_two()], arena: vec![0; SHORT] }
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        size_of_val(&self.slots[..]) + self.arena.len()
-    }
-
-    /// Starts loading what these symbols will need, so that the reads do not wait for each other.
-    pub fn prefetch(&self, symbols: impl Iterator<Item = Symbol>) {
-        for symbol in symbols {
-            let slot = self.slots[symbol.index() & (self.slots.len() - 1)];
-            prefetch(&self.arena[slot.start as usize]);
-        }
     }
 
     #[inline]

@@ -23,20 +23,18 @@ pub mod testing;
 mod tests;
 mod tokens;
 
-pub use climb::{Budget, Exhausted, Place, ancestors, next_core, race};
+pub use climb::{Budget, Exhausted, Place, ancestors, race};
 pub use draft::{Draft, Drafter, Entry};
 pub use esp::{Hashed, Landmarks};
-pub use evidence::{Core, Evidence};
+pub use evidence::Evidence;
 pub use expand::{Expander, expand};
 pub use flat::Flat;
 pub use line::LineParser;
 pub use needle::Needle;
-pub use pages::{huge_array, prefetch};
 pub use reduction::Reduction;
 pub use scan::{Effect, Scanner, States};
 pub use stream::{Embedding, Joined, Malformed, Replay, Step, Stream, post_order};
 pub use succinct::Succinct;
-pub use tokens::{is_token_byte, spread, starts_token};
 
 /// A byte (below 256) or a rule (from 256 up). A rule's number means something only to the
 /// grammar that gave it.

@@ -19,6 +19,18 @@ impl Needle {
         self
     }
 
+    /// The same for a range of it, which is not empty.
+    pub fn part(&self, range: std::ops::Range<usize>) -> Needle {
+        let part = Needle { bytes: self.bytes[range].to_vec(), ignore_case: false };
+        if self.ignore_case { part.ignoring_case() } else { part }
+    }
+
+    pub fn is_in(&self, text: &[u8]) -> bool {
+        let has = |text: &[u8]| memchr::memmem::find(text, self.bytes()).is_some();
+        let folds = (0..self.bytes().len()).any(|at| self.other_case(at).is_some());
+        if folds { has(&text.to_ascii_lowercase()) } else { has(text) }
+    }
+
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }

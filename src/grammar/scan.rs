@@ -1,8 +1,6 @@
 //! A scan of the grammar: one bit-parallel effect for each rule, then one step for each symbol.
 //! It is the plan for patterns that are too short or too frequent to climb from.
 
-use std::ops::Range;
-
 use rustc_hash::FxHashMap;
 
 use super::{Grammar, Needle, Symbol};
@@ -10,7 +8,7 @@ use super::{Grammar, Needle, Symbol};
 /// The matches under way. Bit `j` stands for "the needle's bytes up to and including `j` have just
 /// been seen", as in Shift-And. None survives a newline, since no needle has one.
 #[derive(Clone, Copy, Default)]
-pub struct States(u64);
+pub struct States(pub u64);
 
 /// What a piece of one line means for a needle.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -28,14 +26,11 @@ pub struct Effect {
 }
 
 impl Effect {
-    /// Whether a match can be under way after the piece.
-    pub fn leaves_states(&self) -> bool {
-        self.ends | self.through != 0
-    }
-
-    /// Whether a match that is under way can go on in the piece.
-    pub fn takes_states(&self) -> bool {
-        self.completes | self.through != 0
+    /// Moves only the matches that are under way over the piece, and says whether one of them ends.
+    pub fn carry(&self, states: &mut u64) -> bool {
+        let found = *states & self.completes != 0;
+        *states = (*states << self.length) & self.through;
+        found
     }
 
     /// Moves `states` over the piece, and says whether a match ends in it.
@@ -134,16 +129,9 @@ impl Scanner {
         Effect { ends, through, completes, length, contains: reached & last != 0, ends_line: false }
     }
 
-    /// The most that an unknown piece can do, if all that it can share with the needle is the whole
-    /// of one of these `parts`.
-    pub fn any_of(&self, parts: &[Range<usize>]) -> Effect {
-        let last = parts.iter().find(|part| part.end == self.needle_length);
-        Effect {
-            ends: parts.iter().fold(0, |ends, part| ends | 1 << (part.end - 1)),
-            completes: last.map_or(0, |last| 1 << last.start >> 1),
-            contains: last.is_some_and(|last| last.start == 0),
-            ..Effect::default()
-        }
+    /// A bit for each position of the needle at which `byte` may stand.
+    pub fn positions(&self, byte: u8) -> u64 {
+        self.masks[usize::from(byte)]
     }
 
     #[inline(always)]

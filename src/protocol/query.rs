@@ -137,6 +137,7 @@ pub struct Stats {
     pub blocks: u64,
     pub ruled_out_by_climb: u64,
     pub ruled_out_by_filter: u64,
+    pub ruled_out_by_values: u64,
     pub ruled_out_by_time: u64,
     pub ruled_out_by_source: u64,
     pub blocks_read: u64,

@@ -18,6 +18,8 @@ pub struct Status {
     pub stored_bytes: u64,
     /// Sealed ones.
     pub segments: u64,
+    /// Those of them that are in an older format, which a running daemon upgrades.
+    pub outdated_segments: u64,
     /// The text that is not sealed yet, and the memory that it takes.
     pub live_bytes: u64,
     pub live_memory_bytes: u64,

@@ -15,7 +15,7 @@ use crate::time::Millis;
 /// Where nothing is kept of the lines, a task may be longer. Fewer threads then have to warm their
 /// caches for each part.
 fn light_weight(block: &Block) -> u64 {
-    u64::from(block.bytes) / 12
+    u64::from(block.bytes) / 16
 }
 
 pub struct Lines {
@@ -24,10 +24,6 @@ pub struct Lines {
 
 impl Collector for Lines {
     type Partial = Vec<Excerpt>;
-
-    fn needs_times(&self) -> bool {
-        self.timed
-    }
 
     fn weight(&self, block: &Block) -> u64 {
         excerpt_weight(block)
@@ -42,10 +38,6 @@ pub struct Count;
 
 impl Collector for Count {
     type Partial = u64;
-
-    fn needs_times(&self) -> bool {
-        false
-    }
 
     fn weight(&self, block: &Block) -> u64 {
         light_weight(block)
@@ -62,19 +54,15 @@ impl Collector for Times {
     /// Runs of lines in the same second: the first one's time, and their number.
     type Partial = Vec<(Millis, u64)>;
 
-    fn needs_times(&self) -> bool {
-        true
-    }
-
     fn weight(&self, block: &Block) -> u64 {
         light_weight(block).max(u64::from(block.lines) * size_of::<(Millis, u64)>() as u64)
     }
 
     fn collect(&self, mut reading: Reading, runs: &mut Self::Partial) -> Result<(), Error> {
-        for line in reading.selected(true)? {
+        for (_, time) in reading.times()? {
             match runs.last_mut() {
-                Some((time, count)) if time.second() == line.time.second() => *count += 1,
-                _ => runs.push((line.time, 1)),
+                Some((first, count)) if first.second() == time.second() => *count += 1,
+                _ => runs.push((time, 1)),
             }
         }
         Ok(())
@@ -91,10 +79,6 @@ pub struct Names {
 impl Collector for Names {
     /// Each with the selected lines that were met.
     type Partial = Vec<(Arc<Path>, u64)>;
-
-    fn needs_times(&self) -> bool {
-        false
-    }
 
     fn weight(&self, block: &Block) -> u64 {
         block.bytes.into()

@@ -155,9 +155,9 @@ impl Walk<'_> {
     fn read(&mut self, part: usize, block: Candidates) -> io::Result<Vec<(Floor, Millis)>> {
         let (floor, mut notes) = (Floor::new(&block.label, LineNumber(0)), Notes::default());
         let lines =
-            self.rover.read((self.pass, part), block, &mut notes, |mut block| block.selected(true));
+            self.rover.read((self.pass, part), block, &mut notes, |mut block| block.times());
         self.deliver(notes)?;
         let lines = lines.into_iter().flatten();
-        Ok(lines.map(|line| (Floor { line: line.number, ..floor }, line.time)).collect())
+        Ok(lines.map(|(line, time)| (Floor { line, ..floor }, time)).collect())
     }
 }

@@ -53,7 +53,7 @@ struct Source {
     ticket: u64,
     /// Read, each with the first of its selected lines that is not handed out.
     ready: VecDeque<(Arc<Excerpt>, usize)>,
-    /// Being read, each with a time that its first line is not before.
+    /// Being read, each with a time that none of its lines is before.
     reading: Queue<(Vec<Excerpt>, Notes)>,
     reading_from: VecDeque<Millis>,
     /// What was dropped of a block for lack of memory, and its first line's time.
@@ -70,10 +70,11 @@ impl Source {
     /// The time of its next line, or while that is unread a time no later.
     fn earliest(&self) -> Option<Millis> {
         let ready = self.ready.front().map(|(excerpt, next)| excerpt.selected[*next].time);
-        ready
-            .or(self.dropped.as_ref().map(|&(.., time)| time))
-            .or(self.reading_from.front().copied())
-            .or_else(|| Some(self.untaken.values().next()?.first()?.earliest))
+        ready.or(self.dropped.as_ref().map(|&(.., time)| time)).or_else(|| {
+            // Any of these blocks may be the first to have a match, and times can go backward.
+            let untaken = self.untaken.values().filter_map(Untaken::earliest);
+            self.reading_from.iter().copied().chain(untaken).min()
+        })
     }
 }
 
@@ -246,10 +247,9 @@ impl Merge {
             let has_room = self.in_flight < window
                 && source.reading.weight() < (window / 2).min(4 * source.appetite)
                 && self.held <= WAITING_LINES / 2;
-            let Some(from) = source.untaken.values().next().and_then(Untaken::first) else {
+            let Some(from) = source.untaken.values().next().and_then(Untaken::earliest) else {
                 return;
             };
-            let from = from.earliest;
             if !source.reading.is_empty()
                 && (!has_room || self.parts.unopened_before(source, &self.pass).is_some())
             {
@@ -304,7 +304,7 @@ fn take(source: &mut Source, enough: u64) -> (Arc<Cursors>, Vec<Candidates>, u64
     let mut first = source.untaken.first_entry().expect("a queued source has something left");
     let (chunk, weight) = first.get_mut().take(enough, excerpt_weight);
     let cursors = Arc::clone(&first.get().cursors);
-    if first.get().first().is_none() {
+    if first.get().is_empty() {
         first.remove();
     }
     (cursors, chunk, weight)

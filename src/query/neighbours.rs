@@ -10,7 +10,7 @@ use super::reading::Rover;
 use crate::store::{LineNumber, StreamId};
 
 /// The memory for blocks that are kept decoded. In time order, each source comes back to its own.
-const MEMORY: usize = 2 << 20;
+const MEMORY: usize = 4 << 20;
 
 /// Kept whatever their size: the match's block, and one on each side.
 const FEWEST_PAGES: usize = 3;

@@ -59,29 +59,66 @@ pub fn for_each_block(
 }
 
 impl Reading<'_> {
-    /// The number of selected lines, without building them if the segment can tell.
-    pub fn count(&mut self) -> Result<u64, Error> {
+    /// The indexes of the lines whose text is selected, if they are known without building it.
+    fn known_matches(&mut self) -> Result<Option<Vec<u32>>, Error> {
         let Reading { selector, block, .. } = *self;
-        if self.first <= block.first_line && selector.all_in_time(block) {
-            let lines = u64::from(block.lines);
-            if selector.takes_any_text() {
-                return Ok(lines);
-            }
-            if let Some(needle) = &selector.needle
-                && let Some(holding) = self.cursor.count(block, needle)?
-            {
-                let others = lines.saturating_sub(holding);
-                return Ok(if selector.query.invert { others } else { holding });
-            }
+        if selector.takes_any_text() {
+            return Ok(Some((0..block.lines).collect()));
         }
-        Ok(self.selected(false)?.len() as u64)
+        let Some(needle) = &selector.needle else { return Ok(None) };
+        Ok(self.cursor.holding(block, needle)?.and_then(|holding| match selector.needle_decides {
+            true if selector.query.invert => {
+                Some((0..block.lines).filter(|line| holding.binary_search(line).is_err()).collect())
+            }
+            decides => (decides || holding.is_empty()).then_some(holding),
+        }))
     }
 
-    /// The selected lines, with their times if `timed`.
-    pub fn selected(&mut self, timed: bool) -> Result<Vec<Line>, Error> {
+    /// The indexes of the lines that are selected, if their times allow.
+    fn matches(&mut self) -> Result<Vec<u32>, Error> {
+        let mut lines = match self.known_matches()? {
+            Some(lines) => lines,
+            None => {
+                let mut lines = Vec::new();
+                self.build()?;
+                self.selector.for_each_match(self.text, |index, _| lines.push(index));
+                lines
+            }
+        };
+        let skipped = self.first.0.saturating_sub(self.block.first_line.0);
+        lines.drain(..lines.partition_point(|&line| u64::from(line) < skipped));
+        Ok(lines)
+    }
+
+    fn build(&mut self) -> Result<(), Error> {
+        self.stats.bytes_built += u64::from(self.block.bytes);
+        self.cursor.read(self.block, self.text)
+    }
+
+    pub fn count(&mut self) -> Result<u64, Error> {
         let Reading { selector, block, .. } = *self;
-        self.stats.bytes_built += u64::from(block.bytes);
-        self.cursor.read(block, self.text)?;
+        Ok(match selector.all_in_time(block) {
+            true if selector.takes_any_text() && self.first <= block.first_line => {
+                block.lines.into()
+            }
+            true => self.matches()?.len() as u64,
+            false => self.times()?.len() as u64,
+        })
+    }
+
+    /// The selected lines' numbers and times.
+    pub fn times(&mut self) -> Result<Vec<(LineNumber, Millis)>, Error> {
+        let (lines, first) = (self.matches()?, self.block.first_line.0);
+        let times =
+            if lines.is_empty() { Vec::new() } else { self.cursor.times(self.block, &lines)? };
+        let all = lines.into_iter().map(|line| LineNumber(first + u64::from(line))).zip(times);
+        Ok(all.filter(|&(_, time)| self.selector.overlaps(time, time)).collect())
+    }
+
+    /// Builds the text, and gives the selected lines, with their times if `timed`.
+    fn selected(&mut self, timed: bool) -> Result<Vec<Line>, Error> {
+        let Reading { selector, block, .. } = *self;
+        self.build()?;
         let mut lines = Vec::new();
         selector.for_each_match(self.text, |index, span| lines.push(line(block, index, span)));
         lines.drain(..lines.partition_point(|line| line.number < self.first));
@@ -94,6 +131,12 @@ impl Reading<'_> {
 
     /// `None` if no line is selected.
     pub fn excerpt(&mut self, timed: bool) -> Result<Option<Excerpt>, Error> {
+        // Asking first costs less than building, unless the block is one line or all will be built.
+        let worth_asking =
+            self.block.lines > 1 && self.selector.needle.is_some() && !self.selector.query.invert;
+        if worth_asking && self.known_matches()?.is_some_and(|lines| lines.is_empty()) {
+            return Ok(None);
+        }
         let selected = self.selected(timed)?;
         (!selected.is_empty()).then(|| self.keep(selected)).transpose()
     }
@@ -121,7 +164,7 @@ impl Reading<'_> {
         if !lines.is_empty() {
             let index = |line: &Line| (line.number.0 - self.block.first_line.0) as u32;
             let wanted: Vec<_> = lines.iter().map(index).collect();
-            let times = self.cursor.times(self.block, self.text, &wanted)?;
+            let times = self.cursor.times(self.block, &wanted)?;
             lines.iter_mut().zip(times).for_each(|(line, time)| line.time = time);
         }
         Ok(())

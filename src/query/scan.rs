@@ -13,6 +13,7 @@ use super::pool::Queue;
 use super::reading::{CHUNK, Reading, for_each_block};
 use super::start::Start;
 use crate::store::{Block, Cursor, Error, Grain};
+use crate::time::Millis;
 
 /// A pass may have this many chunks in flight, divided by the passes that ran when it began.
 const CHUNKS_IN_FLIGHT: usize = 32;
@@ -28,8 +29,6 @@ const PASSES_WITH_CACHES: usize = 6;
 pub trait Collector: Send + Sync + 'static {
     /// What some consecutive blocks come to.
     type Partial: Default + Send + 'static;
-
-    fn needs_times(&self) -> bool;
 
     /// A task takes blocks until they weigh a [`CHUNK`].
     fn weight(&self, block: &Block) -> u64;
@@ -90,15 +89,26 @@ pub struct Untaken {
     candidates: VecDeque<Candidates>,
     /// Among the blocks of the first.
     taken: usize,
+    /// For each block that is left, the last first: the earliest time in it or any after it.
+    earliest: Vec<Millis>,
 }
 
 impl Untaken {
     pub fn new(cursors: Arc<Cursors>, candidates: Vec<Candidates>) -> Untaken {
-        Untaken { cursors, candidates: candidates.into(), taken: 0 }
+        let blocks = candidates.iter().flat_map(|it| &it.blocks).rev();
+        let earliest = blocks.scan(Millis(i64::MAX), |least, block| {
+            *least = block.earliest.min(*least);
+            Some(*least)
+        });
+        Untaken { cursors, earliest: earliest.collect(), candidates: candidates.into(), taken: 0 }
     }
 
-    pub fn first(&self) -> Option<&Block> {
-        Some(&self.candidates.front()?.blocks[self.taken])
+    pub fn is_empty(&self) -> bool {
+        self.earliest.is_empty()
+    }
+
+    pub fn earliest(&self) -> Option<Millis> {
+        self.earliest.last().copied()
     }
 
     /// The next blocks, until they weigh `enough`, and their weight.
@@ -111,6 +121,7 @@ impl Untaken {
             while weight < enough && self.taken < blocks.len() {
                 weight += weigh(&blocks[self.taken]).max(1);
                 self.taken += 1;
+                self.earliest.pop();
             }
             let (label, taken) = (label.clone(), blocks[start..self.taken].to_vec());
             chunk.push(Candidates { label, blocks: taken, first: *first });
@@ -177,7 +188,7 @@ impl<C: Collector> Scan<C> {
     fn begin_reads(&mut self) -> bool {
         let mut selected = 0;
         while self.reads.weight() < window(&self.running) as u64 * CHUNK {
-            if let Some(untaken) = self.untaken.as_mut().filter(|left| left.first().is_some()) {
+            if let Some(untaken) = self.untaken.as_mut().filter(|left| !left.is_empty()) {
                 let (chunk, weight) = untaken.take(CHUNK, |block| self.collector.weight(block));
                 let (pass, collector) = (Arc::clone(&self.pass), Arc::clone(&self.collector));
                 let cursors = Arc::clone(&untaken.cursors);
@@ -200,10 +211,8 @@ impl<C: Collector> Scan<C> {
     }
 
     fn begin_selections(&mut self) {
-        let query = &self.pass.selector.query;
-        let ranged = query.since.or(query.until).is_some();
-        let whole = self.collector.needs_times() || ranged || query.has_context();
-        let grain = if whole { Grain::Blocks } else { Grain::Lines };
+        let grain =
+            if self.pass.selector.query.has_context() { Grain::Blocks } else { Grain::Lines };
         while self.selections.weight() < SELECTIONS_IN_FLIGHT
             && self.next_part < self.pass.parts().len()
         {

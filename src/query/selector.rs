@@ -7,7 +7,7 @@ use super::observer::{Error, Observer};
 use super::pattern::{Compiler, Matcher};
 use super::sources::Sources;
 use super::spec::Query;
-use crate::grammar::Needle;
+use crate::grammar::{Needle, Scanner};
 use crate::store::{Block, Filter};
 use crate::time::Millis;
 
@@ -22,8 +22,10 @@ pub struct Selector {
     not: Vec<Matcher>,
     pub sources: Sources,
     pub filter: Filter,
-    /// Set if the selected lines are just those that hold it, or under `-v` the others.
+    /// A segment can tell which lines hold it without building them.
     pub needle: Option<Needle>,
+    /// The selected lines are just those, or under `-v` the others. Otherwise they are among those.
+    pub needle_decides: bool,
     since: Millis,
     until: Millis,
 }
@@ -64,10 +66,17 @@ impl Selector {
         drop(compiler);
         filters.insert(0, if query.invert { Filter::Everything } else { filter });
         filters.retain(|filter| !matches!(filter, Filter::Everything));
+        let filter = if filters.is_empty() { Filter::Everything } else { Filter::All(filters) };
+        let fits = |needle: &Needle| needle.bytes().len() <= Scanner::LONGEST_NEEDLE;
+        let decisive =
+            matcher.as_needle().filter(|it| fits(it) && and.is_empty() && not.is_empty());
+        let start =
+            |needle: &Needle| needle.part(0..needle.bytes().len().min(Scanner::LONGEST_NEEDLE));
         Ok(Selector {
-            needle: matcher.as_needle().filter(|_| and.is_empty() && not.is_empty()),
+            needle_decides: decisive.is_some(),
+            needle: decisive.or_else(|| filter.required().map(start)),
             sources: Sources::new(&query.sources)?,
-            filter: if filters.is_empty() { Filter::Everything } else { Filter::All(filters) },
+            filter,
             since: query.since.unwrap_or(Millis(i64::MIN)),
             until: query.until.unwrap_or(Millis(i64::MAX)),
             query,

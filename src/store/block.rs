@@ -7,16 +7,12 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::limits::LONGEST_PARSED_LINE;
 use crate::codec::{Input, Malformed, Output};
 use crate::time::{Clock, Millis};
 
-/// A block ends with the line that takes its text to this size. Larger blocks compress better and
-/// have shorter lists; smaller ones are quicker to decode for one line. At most 65,536, so that a
-/// block's lines are numbered in 16 bits.
+/// A live block ends with the line that takes its text to this size. At most 65,536, so that its
+/// lines are numbered in 16 bits. Sealing joins blocks.
 pub const BLOCK_SIZE: u32 = 16 << 10;
-
-pub const LONGEST_PARSED_BLOCK: usize = (1 << 16) + LONGEST_PARSED_LINE;
 
 /// One generation of one log file, or one import. Never reused.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,8 +46,7 @@ impl Label {
         Label { stream, name, zone, day }
     }
 
-    /// The time written in one of its lines, by a clock of its zone. A query gets what the store
-    /// did, as the label holds all that a missing year depends on.
+    /// The time written in one of its lines, by a clock of its zone.
     pub fn time_in(&self, line: &[u8], clock: &mut Clock) -> Option<Millis> {
         clock.read(line, Millis(i64::from(self.day) * DAY))
     }
@@ -105,9 +100,22 @@ impl Block {
         self.label == other.label
     }
 
-    /// What its marks' times are stored relative to. Sealing rounds `earliest` down to this.
-    fn first_second(&self) -> i64 {
-        self.earliest.second().saturating_mul(1000)
+    /// Where the text after it begins in its source.
+    pub fn end_offset(&self) -> ByteOffset {
+        ByteOffset(self.offset.0 + u64::from(self.bytes) - u64::from(self.unterminated))
+    }
+
+    /// The two as one, if `next` goes on from it.
+    pub(super) fn joined(&self, next: &Block) -> Option<Block> {
+        let ends = (self.label, self.end_line(), self.end_offset(), self.unterminated);
+        (ends == (next.label, next.first_line, next.offset, false)).then(|| Block {
+            lines: self.lines + next.lines,
+            bytes: self.bytes + next.bytes,
+            earliest: self.earliest.min(next.earliest),
+            latest: self.latest.max(next.latest),
+            unterminated: next.unterminated,
+            ..*self
+        })
     }
 }
 
@@ -115,67 +123,34 @@ impl Block {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LineTime {
     Unknown,
-    /// In its text, where a query reads it again.
+    /// In its text.
     Written(Millis),
     /// Beside its text, as by a container runtime. The second is kept, at least.
     Stamped(Millis),
 }
 
-/// The time of a line that has none written in it, where that is not the time of the line before
-/// it in the block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Mark {
-    /// Counted from the block's first.
-    pub line: u32,
-    pub time: Millis,
+/// The times in a string of signed changes, each from the one before.
+pub(super) fn read_times(changes: &[u8]) -> impl Iterator<Item = Millis> {
+    let (mut input, mut time) = (Input::new(changes), 0i64);
+    std::iter::from_fn(move || {
+        time = time.wrapping_add(input.signed().ok()?);
+        Some(Millis(time))
+    })
 }
 
-pub(super) fn write_marks(marks: &[Mark], block: &Block, output: &mut Vec<u8>) {
-    output.put_number(marks.len() as u64);
-    let (mut line, mut time) = (0, block.first_second());
-    for mark in marks {
-        output.put_number((mark.line - line).into());
-        output.put_signed(mark.time.0.wrapping_sub(time));
-        (line, time) = (mark.line, mark.time.0);
-    }
+/// Whether `text` is as long as the block, and has its number of lines.
+pub(super) fn is_whole(block: &Block, text: &[u8]) -> bool {
+    text.len() == block.bytes as usize
+        && text.ends_with(b"\n")
+        && memchr::memchr_iter(b'\n', text).count() == block.lines as usize
 }
 
-pub(super) fn read_marks(input: &mut Input, block: &Block) -> Result<Vec<Mark>, Malformed> {
-    let mut mark = Mark { line: 0, time: Millis(block.first_second()) };
-    (0..input.number::<u32>()?)
-        .map(|_| {
-            mark.line = mark.line.checked_add(input.number()?).ok_or(Malformed)?;
-            mark.time.0 = mark.time.0.wrapping_add(input.signed()?);
-            Ok(mark)
-        })
-        .collect()
-}
-
-/// The times of the `wanted` lines of a whole block, as the store reckoned them: a line has the time
-/// that is written in it, or else that of its mark, or else that of the line before.
-pub(super) fn times(
-    label: &Label,
-    block: &Block,
-    marks: &[Mark],
-    text: &[u8],
-    wanted: &[u32],
-) -> Vec<Millis> {
-    let ends: Vec<usize> = memchr::memchr_iter(b'\n', text).collect();
-    let (mut clock, mut time, mut next) = (Clock::new(&label.zone), block.earliest, 0);
-    let mut own_time = |line: u32| {
-        let start = line.checked_sub(1).map_or(Some(0), |it| Some(ends.get(it as usize)? + 1))?;
-        label.time_in(&text[start..*ends.get(line as usize)?], &mut clock).or_else(|| {
-            marks.binary_search_by_key(&line, |mark| mark.line).ok().map(|at| marks[at].time)
-        })
-    };
-    let times = wanted.iter().map(|&line| {
-        time = (std::mem::replace(&mut next, line + 1)..=line)
-            .rev()
-            .find_map(&mut own_time)
-            .unwrap_or(time);
-        time
-    });
-    times.collect()
+/// Text that is outside any grammar.
+#[derive(Clone)]
+pub struct Packed {
+    /// Of zstd.
+    pub frame: Vec<u8>,
+    pub sketch: Vec<u8>,
 }
 
 pub(super) fn pack(line: &[u8]) -> Vec<u8> {
@@ -187,6 +162,6 @@ pub(super) fn pack(line: &[u8]) -> Vec<u8> {
 /// Appends the line of a packed block to `text`, which is empty.
 pub(super) fn unpack(packed: &[u8], block: &Block, text: &mut Vec<u8>) -> Result<(), Malformed> {
     let decoder = zstd::Decoder::with_buffer(packed).map_err(|_| Malformed)?;
-    let size = decoder.take(block.bytes.into()).read_to_end(text).map_err(|_| Malformed)?;
-    if size == block.bytes as usize && text.ends_with(b"\n") { Ok(()) } else { Err(Malformed) }
+    decoder.take(block.bytes.into()).read_to_end(text).map_err(|_| Malformed)?;
+    if is_whole(block, text) { Ok(()) } else { Err(Malformed) }
 }

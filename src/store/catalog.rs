@@ -8,8 +8,7 @@ use super::error::{Error, Fault};
 use super::names::{Name, Span};
 use super::options::Options;
 use super::segment::live::Slot;
-use super::segment::v1::Sealed;
-use super::segment::{Cache, Segment, Summary};
+use super::segment::{Cache, Sealed, Summary};
 use super::storage::{Signature, Storage};
 
 pub struct Shared {
@@ -32,7 +31,7 @@ impl Shared {
 #[derive(Clone)]
 pub struct Files {
     pub storage: Arc<dyn Storage>,
-    cache: Arc<Cache>,
+    pub cache: Arc<Cache>,
 }
 
 impl Files {
@@ -56,7 +55,7 @@ pub struct Catalog {
 pub struct SealedFile {
     pub span: Span,
     /// The mapping, and the file's signature when it was made.
-    mapped: Mutex<Option<(Signature, Arc<Sealed>)>>,
+    mapped: Mutex<Option<(Signature, Sealed)>>,
 }
 
 impl SealedFile {
@@ -65,7 +64,7 @@ impl SealedFile {
     }
 
     /// The segment as the file is now, or `None` if an operator has given it up.
-    pub fn open(&self, Files { storage, cache }: &Files) -> Result<Option<Arc<Sealed>>, Error> {
+    pub fn open(&self, Files { storage, cache }: &Files) -> Result<Option<Sealed>, Error> {
         let name = Name::Segment(self.span);
         let mut mapped = self.mapped.lock();
         let signature = match storage.on("read", name, |name| storage.signature(name)) {
@@ -84,15 +83,23 @@ impl SealedFile {
         if mapped.as_ref().is_none_or(|(known, _)| *known != signature) {
             *mapped = None;
             let bytes = storage.on("read", name, |name| storage.map(name))?;
-            let segment = Sealed::open(bytes, self.span, cache.shelf())
+            let segment = Sealed::open(bytes, self.span, cache)
                 .map_err(|fault| fault.in_segment(storage.path(name)))?;
-            *mapped = Some((signature, Arc::new(segment)));
+            *mapped = Some((signature, segment));
         }
         Ok(mapped.as_ref().map(|(_, segment)| segment.clone()))
     }
 
     /// Its size and summary, if it was sound when it was last opened.
     pub fn known(&self) -> Option<(u64, Summary)> {
-        self.mapped.lock().as_ref().map(|(signature, segment)| (signature.size, segment.summary()))
+        self.mapped
+            .lock()
+            .as_ref()
+            .map(|(signature, segment)| (signature.size, segment.segment().summary()))
+    }
+
+    /// Whether it was of an older version when it was last opened.
+    pub fn is_outdated(&self) -> bool {
+        self.mapped.lock().as_ref().is_some_and(|(_, segment)| segment.is_outdated())
     }
 }

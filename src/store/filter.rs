@@ -39,6 +39,28 @@ impl Filter {
         Filter::Needle(Box::new(Evidence::in_lines(needle)))
     }
 
+    /// Whether a text can pass, of which `may_hold` tells which needles it can have.
+    pub(super) fn admits(&self, may_hold: &impl Fn(&Needle) -> bool) -> bool {
+        match self {
+            Filter::Everything => true,
+            Filter::Needle(evidence) => may_hold(evidence.needle()),
+            Filter::All(filters) => filters.iter().all(|filter| filter.admits(may_hold)),
+            Filter::Any(filters) => filters.iter().any(|filter| filter.admits(may_hold)),
+        }
+    }
+
+    /// The longest needle that every line which passes holds.
+    pub fn required(&self) -> Option<&Needle> {
+        match self {
+            Filter::Needle(evidence) => Some(evidence.needle()),
+            Filter::All(filters) => {
+                filters.iter().filter_map(Filter::required).max_by_key(|it| it.bytes().len())
+            }
+            Filter::Any(filters) if filters.len() == 1 => filters[0].required(),
+            Filter::Everything | Filter::Any(_) => None,
+        }
+    }
+
     /// As [`Narrow::narrow`].
     pub(super) fn narrow<N: Narrow>(
         &self,

@@ -11,15 +11,14 @@ use super::journal::{self, Record, Records, Streams};
 use super::names::SegmentNumber;
 use super::options::LayoutKind;
 use super::record;
-use super::segment::v1::{self, Sealed};
-use super::segment::{Cache, Grain, Segment, Summary};
+use super::segment::file::{self, File};
+use super::segment::live::{Listing, Live, Slot, with_layout};
+use super::segment::{Grain, Sealed, Summary, v2};
 use crate::codec::{Input, Output};
 use crate::grammar::{Grammar, LineParser, Needle};
-use crate::store::segment::live::Live;
-use crate::store::segment::live::with_layout;
 use crate::time::Millis;
 
-/// A live segment with enough blocks for some rules to be kept, and its journal entries.
+/// A live segment with every kind of value, and its journal entries.
 fn sample() -> (Live, Vec<u8>) {
     let (mut live, mut parser) = (Live::new(LayoutKind::Flat), LineParser::default());
     let (mut streams, mut record) = (Streams::default(), Record::default());
@@ -34,7 +33,11 @@ fn sample() -> (Live, Vec<u8>) {
         record.lines(StreamId(number), 3, false, Millis(0));
         for text in [
             "GET /a 200\n".into(),
-            format!("id {:x} ok\n", (number + 9).pow(9)),
+            format!(
+                "id {:x} k8s{number} at 10:00:{number:02} {}\n",
+                (number + 9).pow(9),
+                "z".repeat(number as usize)
+            ),
             "GET /a 200\n".to_owned(),
         ] {
             let known = with_layout!(live.grammar(), grammar => grammar.symbols());
@@ -52,11 +55,31 @@ pub fn sample_journal() -> Vec<u8> {
     sample().1
 }
 
-/// A well-formed input for [`segment`].
-pub fn sample_segment() -> Vec<u8> {
-    let mut bytes = Vec::new();
-    v1::sections(&sample().0).iter().for_each(|section| bytes.put_bytes(section));
-    bytes
+fn seal(live: Live) -> Option<Vec<u8>> {
+    let slot = Slot::new(SegmentNumber::FIRST, live, 0);
+    let listing = Listing::new(&slot, &*slot.live()?);
+    v2::seal(&[Arc::new(listing)], slot.number.into()).ok()
+}
+
+/// Well-formed inputs for [`segment`], one of each version.
+pub fn sample_segments() -> [Vec<u8>; 2] {
+    let old = include_bytes!("../../tests/fixtures/store-v1/0000000002.seg");
+    [(old.to_vec(), 2), (seal(sample().0).expect("it is in memory"), 1)].map(|(bytes, number)| {
+        let file = File::open(Box::new(bytes), SegmentNumber(number).into()).expect("it is sound");
+        let mut sample = vec![file.version as u8];
+        for index in 0..file.sections() {
+            let section = file.input(index).expect("it is sound").rest();
+            let unpacked =
+                zstd::decode_all(section).ok().filter(|_| is_compressed(file.version, index));
+            sample.put_bytes(unpacked.as_deref().unwrap_or(section));
+        }
+        sample
+    })
+}
+
+/// Such a section is given unpacked, so that a change to it gets past zstd.
+fn is_compressed(version: u32, section: usize) -> bool {
+    version == 2 && v2::COMPRESSED.contains(&section)
 }
 
 /// Replays `entries` in both layouts, and seals the result.
@@ -65,35 +88,38 @@ pub fn journal(entries: &[u8]) -> bool {
         journal::begin(SegmentNumber::FIRST, &Streams::default(), &Live::new(LayoutKind::Flat));
     record::append(&mut file, SegmentNumber::FIRST.0, entries);
     let records = Records::split(SegmentNumber::FIRST, &file).expect("the checksums are sound");
-    [LayoutKind::Flat, LayoutKind::Succinct].into_iter().all(|layout| {
-        records
-            .replay(layout)
-            .inspect(|(live, _)| drop(v1::seal(live, SegmentNumber::FIRST.into())))
-            .is_ok()
-    })
+    [LayoutKind::Flat, LayoutKind::Succinct]
+        .into_iter()
+        .all(|layout| records.replay(layout).map(|(live, _)| drop(seal(live))).is_ok())
 }
 
-/// Searches and reads a segment made of `sections`, each of which follows its length.
-pub fn segment(sections: &[u8]) -> bool {
+/// Searches and reads a segment that is given as its version and its sections, each after its length.
+pub fn segment(bytes: &[u8]) -> bool {
+    let Some((&version @ (1 | 2), sections)) = bytes.split_first() else { return false };
     let mut input = Input::new(sections);
-    let sections = std::array::from_fn(|_| input.bytes().unwrap_or_default().to_vec());
+    let sections = std::iter::from_fn(|| input.bytes().ok()).enumerate().map(|(index, section)| {
+        let packed =
+            is_compressed(version.into(), index).then(|| zstd::encode_all(section, 1).ok());
+        packed.flatten().unwrap_or_else(|| section.to_vec())
+    });
     let span = SegmentNumber::FIRST.into();
-    let file = v1::assemble(span, Summary::EMPTY, sections);
-    let segment = Sealed::open(Box::new(file), span, Arc::<Cache>::default().shelf());
-    let segment = Arc::new(segment.expect("the checksums are sound"));
-    let read = || {
+    let file =
+        file::assemble_as(version.into(), span, Summary::EMPTY, &sections.collect::<Vec<_>>());
+    let Ok(sealed) = Sealed::open(Box::new(file), span, &Arc::default()) else { return false };
+    let segment = sealed.segment();
+    let search = || {
         segment.find(StreamId(3), LineNumber(1))?;
-        for text in ["GET /a", "id 1717946", "0"] {
+        for text in ["GET /a", "id 1717946", "0", "8s1", "zzzzz"] {
             let needle = Needle::new(text.as_bytes()).expect("it is not empty");
             let (filter, mut reader) = (Filter::needle(needle.clone()), segment.clone().reader(0)?);
             for plan in [None, Some(Plan::Climb)] {
                 for block in segment.select(&filter, plan, Grain::Blocks)?.blocks {
                     segment.label(&block)?;
-                    reader.count(&block, &needle)?;
+                    reader.holding(&block, &needle)?;
                 }
             }
         }
         Ok::<_, Fault>(())
     };
-    read().is_ok() & segment.verify().is_ok()
+    search().is_ok() & sealed.verify().is_ok()
 }

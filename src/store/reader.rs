@@ -31,6 +31,8 @@ pub struct Totals {
     pub stored_bytes: u64,
     /// Sealed ones.
     pub segments: u64,
+    /// Those of them that are of an older version.
+    pub outdated_segments: u64,
     /// The text of the segments in memory, and the heap that they take.
     pub live_bytes: u64,
     pub live_memory: u64,
@@ -96,6 +98,7 @@ impl Reader {
             totals.add(size, summary);
             totals.segments += 1;
         }
+        totals.outdated_segments = sealed.iter().filter(|file| file.is_outdated()).count() as u64;
         let mut half_bytes = 0;
         for slot in slots {
             let summary = match &*slot.contents.read() {

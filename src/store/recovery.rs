@@ -175,7 +175,7 @@ pub fn verify(shared: &Shared) -> (usize, Vec<Error>) {
         let fresh = SealedFile::new(file.span).open(&shared.files).and_then(|segment| {
             let path = || storage.path(Name::Segment(file.span));
             segment.map_or(Ok(()), |segment| {
-                segment.verify().map_err(|malformed| Fault::from(malformed).in_segment(path()))
+                segment.verify().map_err(|fault| fault.in_segment(path()))
             })
         });
         // It may have expired meanwhile.

@@ -1,20 +1,20 @@
-//! The work that the writer does not wait for: sealing, retention and merging.
+//! The work that the writer does not wait for: sealing, retention, upgrading and merging.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
 
 use super::catalog::{SealedFile, Shared};
 use super::error::{Error, Fault};
-use super::limits::MOST_BLOCKS;
 use super::manifest;
 use super::names::{Name, SegmentNumber, Span};
-use super::options::{LayoutKind, SEGMENTS_PER_RETENTION};
-use super::segment::Segment;
-use super::segment::v1::{self, Blocks, Sealed};
-use crate::codec::Malformed;
-use crate::grammar::LineParser;
-use crate::store::segment::live::{Contents, Live};
+use super::options::SEGMENTS_PER_RETENTION;
+use super::segment::live::{Contents, Listing};
+use super::segment::{Sealed, Segment, v2};
 use crate::time::Millis;
+
+/// Of a live segment, about so many blocks are compared with the file. Comparing all would mean
+/// expanding and decoding every line once more.
+const COMPARED: usize = 8;
 
 /// Up to this many segments, a query's cost for each is too small to be worth a merge.
 const FEW_SEGMENTS: usize = 256;
@@ -25,8 +25,11 @@ const SMALL: u64 = 1 << 20;
 /// A merge takes at least this many small neighbours, so that no line is rewritten often.
 const FEWEST_MERGED: usize = 16;
 
-/// A merge takes no more segments once its grammar has this much heap.
-const MERGE_MEMORY: usize = 16 << 20;
+/// A merge takes no more segments once it has this much text.
+const MOST_MERGED: u64 = 32 << 20;
+
+/// Lines to be sealed, and the file that they are in or will be.
+type Source = (Span, Arc<dyn Segment>);
 
 pub struct Sealer {
     shared: Arc<Shared>,
@@ -34,11 +37,13 @@ pub struct Sealer {
     obsolete: Vec<Name>,
     /// The oldest segment's number, while the manifest has an older one.
     unrecorded: Option<SegmentNumber>,
+    /// Segments that are too damaged to be upgraded. They stay as they are.
+    bad: Vec<Weak<dyn Segment>>,
 }
 
 impl Sealer {
     pub(super) fn new(shared: Arc<Shared>) -> Sealer {
-        Sealer { shared, obsolete: Vec::new(), unrecorded: None }
+        Sealer { shared, obsolete: Vec::new(), unrecorded: None, bad: Vec::new() }
     }
 
     /// Seals every frozen segment, and applies retention. After an error it can be repeated.
@@ -52,8 +57,10 @@ impl Sealer {
         loop {
             let [slot, _, ..] = &self.shared.catalog.lock().live.clone()[..] else { return Ok(()) };
             let live = slot.live().expect("only the sealer seals");
-            let (file, segment) = self.publish(&live, slot.number.into())?;
+            let (listing, stride) = (Listing::new(slot, &live), live.blocks().len() / COMPARED + 2);
             drop(live);
+            let (file, span) = (SealedFile::new(slot.number.into()), slot.number.into());
+            let segment = self.publish(&[(span, Arc::new(listing))], &file, stride)?;
             let mut catalog = self.shared.catalog.lock();
             catalog.sealed.push(file);
             catalog.live.remove(0);
@@ -65,20 +72,60 @@ impl Sealer {
         }
     }
 
-    fn publish(&self, live: &Live, span: Span) -> Result<(Arc<SealedFile>, Arc<Sealed>), Error> {
-        let storage = &*self.shared.files.storage;
-        storage.publish(Name::Segment(span), &v1::seal(live, span))?;
-        let file = SealedFile::new(span);
-        let missing =
-            || Fault::Damaged("it is missing").in_segment(storage.path(Name::Segment(span)));
-        let segment = file.open(&self.shared.files)?.ok_or_else(missing)?;
-        if let Err(malformed) = segment.read_back() {
-            // Were it left, the next start would take it for sound and remove what it replaces.
-            storage.discard(Name::Segment(span))?;
-            return Err(Fault::from(malformed)
-                .in_file(storage.path(Name::Segment(span)), "it is written again"));
+    /// Writes the lines of `sources` as `file`, having compared one of their blocks in each `stride`
+    /// with what it is about to write.
+    fn publish(
+        &self,
+        sources: &[Source],
+        file: &SealedFile,
+        stride: usize,
+    ) -> Result<Arc<dyn Segment>, Error> {
+        let files = &self.shared.files;
+        let path = |span| files.storage.path(Name::Segment(span));
+        let segments: Vec<_> = sources.iter().map(|(_, segment)| Arc::clone(segment)).collect();
+        let bytes = v2::seal(&segments, file.span)
+            .map_err(|it| it.fault.in_segment(path(sources[it.source].0)))?;
+        let bytes: Arc<[u8]> = bytes.into();
+        let new = Sealed::open(Box::new(Arc::clone(&bytes)), file.span, &Arc::default());
+        if new.and_then(|new| new.agrees_with(&segments, stride)) != Ok(true) {
+            let fault = Fault::Damaged("its new form does not read back");
+            return Err(fault.in_file(path(file.span), "nothing was replaced; please report this"));
         }
-        Ok((file, segment))
+        files.storage.publish(Name::Segment(file.span), &bytes)?;
+        let sealed = file.open(files)?.ok_or(Fault::Damaged("it is missing"));
+        let checked = sealed.and_then(|sealed| Ok(sealed.check().map(|()| sealed.segment())?));
+        checked.map_err(|fault| fault.in_segment(path(file.span)))
+    }
+
+    /// Rewrites the newest segment that is of an older version, if there is one. Returns whether there was.
+    pub fn upgrade(&mut self) -> Result<bool, Error> {
+        let sealed = self.shared.catalog.lock().sealed.clone();
+        let wanted = |file: &&Arc<SealedFile>| file.is_outdated() && !self.is_known_bad(file);
+        let Some(file) = sealed.iter().rfind(wanted) else { return Ok(false) };
+        let upgraded =
+            file.open(&self.shared.files).and_then(|old| match old.filter(Sealed::is_outdated) {
+                Some(old) => self
+                    .publish(&[(file.span, old.segment())], file, 1)
+                    .map(drop)
+                    .inspect_err(|error| {
+                        self.bad.extend(
+                            matches!(error, Error::Damaged { .. })
+                                .then(|| Arc::downgrade(&old.segment())),
+                        );
+                    }),
+                None => Ok(()),
+            });
+        upgraded.map(|()| true)
+    }
+
+    /// A file that has been put back is opened anew, and so is tried again.
+    fn is_known_bad(&self, file: &SealedFile) -> bool {
+        let now = file
+            .open(&self.shared.files)
+            .ok()
+            .flatten()
+            .map(|sealed| Arc::downgrade(&sealed.segment()));
+        now.is_some_and(|now| self.bad.iter().any(|bad| bad.ptr_eq(&now)))
     }
 
     fn remove_obsolete(&mut self) -> Result<(), Error> {
@@ -139,27 +186,24 @@ impl Sealer {
     /// Merges one run of small segments if the store has many. Returns whether it did.
     pub fn merge(&mut self) -> Result<bool, Error> {
         let Some(run) = self.mergeable() else { return Ok(false) };
-        let (mut live, mut parser) = (Live::new(LayoutKind::Flat), LineParser::default());
-        let mut merged = Vec::new();
+        let (mut merged, mut text) = (Vec::new(), 0);
         for file in run {
-            let Some(segment) = file.open(&self.shared.files)? else { break };
-            let path = || self.shared.files.storage.path(Name::Segment(file.span));
-            let copied = copy(&segment, &mut live, &mut parser);
-            if !copied.map_err(|malformed| Fault::from(malformed).in_segment(path()))? {
+            let Some(sealed) = file.open(&self.shared.files)?.filter(|_| text < MOST_MERGED) else {
                 break;
-            }
-            merged.push(file.span);
+            };
+            text += sealed.segment().summary().bytes;
+            merged.push((file.span, sealed.segment()));
         }
-        let [first, .., last] = merged[..] else { return Ok(false) };
-        let span = Span { first: first.first, last: last.last };
+        let [(first, _), .., (last, _)] = merged[..] else { return Ok(false) };
+        let file = SealedFile::new(Span { first: first.first, last: last.last });
         // A file that did appear must not stay outside the catalog.
-        let (file, _) =
-            self.publish(&live, span).inspect_err(|_| self.obsolete.push(Name::Segment(span)))?;
+        self.publish(&merged, &file, 1)
+            .inspect_err(|_| self.obsolete.push(Name::Segment(file.span)))?;
         let mut catalog = self.shared.catalog.lock();
         let start = catalog.sealed.partition_point(|file| file.span.first < first.first);
         catalog.sealed.splice(start..start + merged.len(), [file]);
         drop(catalog);
-        self.obsolete.extend(merged.into_iter().map(Name::Segment));
+        self.obsolete.extend(merged.into_iter().map(|(span, _)| Name::Segment(span)));
         self.remove_obsolete().map(|()| true)
     }
 
@@ -186,25 +230,4 @@ impl Sealer {
         });
         runs.find(|run| run.len() >= FEWEST_MERGED).map(<[_]>::to_vec)
     }
-}
-
-/// Adds a segment's blocks to `live`, unless that is full.
-fn copy(segment: &Sealed, live: &mut Live, parser: &mut LineParser) -> Result<bool, Malformed> {
-    let (directory, summary) = (segment.file.directory()?, segment.summary());
-    if live.heap_bytes() > MERGE_MEMORY || live.blocks().len() + directory.blocks() > MOST_BLOCKS {
-        return Ok(false);
-    }
-    let (mut reader, mut text) = (Blocks::new(&segment.file)?, Vec::new());
-    for index in 0..directory.blocks() {
-        let block = directory.block(index)?;
-        reader.read(&block, &mut text)?;
-        let (label, marks) = (directory.label(block.label)?, reader.marks(&block)?);
-        live.copy_block(
-            (&label, &block),
-            (&text, marks),
-            [summary.first_read, summary.last_read],
-            parser,
-        );
-    }
-    Ok(true)
 }

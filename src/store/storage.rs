@@ -75,8 +75,13 @@ impl dyn Storage {
     pub fn publish(&self, name: Name, bytes: &[u8]) -> Result<(), Error> {
         self.on("write", name, |name| {
             let temporary = format!("{name}{TEMPORARY}");
-            let written =
-                self.write(&temporary, 0, &[bytes]).and_then(|()| self.rename(&temporary, name));
+            let written = self.write(&temporary, 0, &[bytes]).and_then(|()| {
+                // What it replaces may be the only other copy.
+                if self.read(&temporary)? != bytes {
+                    return Err(io::Error::other("it does not read back as it was written"));
+                }
+                self.rename(&temporary, name)
+            });
             if written.is_err() {
                 // Frees the space now. If this fails too, the next start does it.
                 _ = self.remove(&temporary);

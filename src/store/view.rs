@@ -1,7 +1,7 @@
 //! One segment as a query sees it, whether it is sealed or live. Errors here name its file.
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::block::{Block, Label, LineNumber, StreamId};
 use super::catalog::{Files, SealedFile};
@@ -9,7 +9,7 @@ use super::error::{Error, Fault};
 use super::filter::{Filter, Plan};
 use super::names::{Name, Span};
 use super::segment::live::{Halves, Listing, Live, Slot};
-use super::segment::{BlockReader, Grain, Segment, Selection, Summary};
+use super::segment::{BlockReader, Grain, Sealed, Segment, Selection, Summary};
 use crate::grammar::Needle;
 use crate::time::Millis;
 
@@ -22,7 +22,8 @@ pub struct Part {
 }
 
 enum State {
-    Sealed(Arc<SealedFile>),
+    /// With the file as it was first opened. One that replaces it has other blocks.
+    Sealed(Arc<SealedFile>, OnceLock<Option<Sealed>>),
     Live(Arc<Listing>),
     Halves(Arc<Halves>),
 }
@@ -30,7 +31,12 @@ enum State {
 impl Part {
     pub(super) fn sealed(file: &Arc<SealedFile>, files: &Files) -> Part {
         let summary = file.known().map(|(_, summary)| summary);
-        Part { span: file.span, summary, state: State::Sealed(file.clone()), files: files.clone() }
+        Part {
+            span: file.span,
+            summary,
+            state: State::Sealed(file.clone(), OnceLock::new()),
+            files: files.clone(),
+        }
     }
 
     pub(super) fn live(slot: &Arc<Slot>, live: &Live, files: &Files) -> Part {
@@ -67,7 +73,10 @@ impl Part {
     /// `None` if it has no lines.
     pub fn open(&self) -> Result<Option<View>, Error> {
         let segment: Option<Arc<dyn Segment>> = match &self.state {
-            State::Sealed(file) => file.open(&self.files)?.map(|segment| segment as _),
+            State::Sealed(file, first) => {
+                let now = first.get().cloned().map_or_else(|| file.open(&self.files), Ok)?;
+                first.get_or_init(|| now).as_ref().map(Sealed::segment)
+            }
             State::Live(listing) => Some(listing.clone()),
             State::Halves(halves) => Some(halves.clone()),
         };
@@ -132,16 +141,11 @@ impl Cursor {
         named(self.reader.read(block, text), &self.path)
     }
 
-    pub fn times(
-        &mut self,
-        block: &Block,
-        text: &[u8],
-        wanted: &[u32],
-    ) -> Result<Vec<Millis>, Error> {
-        named(self.reader.times(block, text, wanted), &self.path)
+    pub fn times(&mut self, block: &Block, wanted: &[u32]) -> Result<Vec<Millis>, Error> {
+        named(self.reader.times(block, wanted), &self.path)
     }
 
-    pub fn count(&mut self, block: &Block, needle: &Needle) -> Result<Option<u64>, Error> {
-        named(self.reader.count(block, needle), &self.path)
+    pub fn holding(&mut self, block: &Block, needle: &Needle) -> Result<Option<Vec<u32>>, Error> {
+        named(self.reader.holding(block, needle), &self.path)
     }
 }

@@ -1,9 +1,4 @@
 //! Times: those written in log lines, and those typed after `--since` and `--until`.
-//!
-//! The store records each block's time range with [`Clock::read`], and queries read the same lines
-//! again later. A change to what a line reads as therefore hides lines of existing stores from
-//! `--since` and `--until`: it needs a new version of the format, and the old reading must stay for
-//! the lines that were stored under the old version.
 
 mod argument;
 mod clock;

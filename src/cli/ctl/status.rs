@@ -64,6 +64,10 @@ fn summary(status: &Status) -> String {
         "segments",
         format!("{} sealed; {live} of text is live, in {memory} of memory", status.segments),
     );
+    if let left @ 1.. = status.outdated_segments {
+        let done = status.segments.saturating_sub(left);
+        row("upgrade", format!("{done} of {} segments are in the new format", status.segments));
+    }
     if status.started.is_some() {
         row("rate", format!("{}/s", HumanBytes(status.bytes_per_second)));
         row("lag", HumanBytes(status.lag_bytes).to_string());

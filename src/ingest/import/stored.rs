@@ -36,8 +36,7 @@ pub fn read(
         }
         let mut cursor = view.cursor(wanted.end - wanted.start)?;
         for block in view.select(&Filter::Everything, None, Grain::Blocks)?.blocks {
-            let size = u64::from(block.bytes) - u64::from(block.unterminated);
-            let (start, end) = (block.offset.0, wanted.end.min(block.offset.0 + size));
+            let (start, end) = (block.offset.0, wanted.end.min(block.end_offset().0));
             if (start..end).contains(&wanted.start) && view.label(&block)?.stream == stream {
                 cursor.read(&block, &mut text)?;
                 sink(&text[(wanted.start - start) as usize..(end - start) as usize])?;

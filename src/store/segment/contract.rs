@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::grammar::Needle;
-use crate::store::block::{Block, Label, LineNumber, StreamId};
+use crate::store::block::{Block, Label, LineNumber, Packed, StreamId};
 use crate::store::error::Fault;
 use crate::store::filter::{Filter, Plan};
 use crate::time::Millis;
@@ -36,12 +36,21 @@ pub trait BlockReader: Send {
     /// Replaces `text` with the block's lines.
     fn read(&mut self, block: &Block, text: &mut Vec<u8>) -> Result<(), Fault>;
 
-    /// The times of the `wanted` lines, which are ascending indexes, of a whole block with this text.
-    fn times(&mut self, block: &Block, text: &[u8], wanted: &[u32]) -> Result<Vec<Millis>, Fault>;
+    /// The times of the `wanted` lines, which are ascending indexes within the block.
+    fn times(&mut self, block: &Block, wanted: &[u32]) -> Result<Vec<Millis>, Fault>;
 
-    /// The number of the block's lines that hold `needle`, without building them; `None` where they
-    /// must be read instead. Every call gives the same needle.
-    fn count(&mut self, block: &Block, needle: &Needle) -> Result<Option<u64>, Fault>;
+    /// The indexes of the lines that hold `needle`, found without building them; `None` where they must
+    /// be read instead. Every call gives the same needle, of at most [`Scanner::LONGEST_NEEDLE`] bytes.
+    ///
+    /// [`Scanner::LONGEST_NEEDLE`]: crate::grammar::Scanner::LONGEST_NEEDLE
+    fn holding(&mut self, _: &Block, _: &Needle) -> Result<Option<Vec<u32>>, Fault> {
+        Ok(None)
+    }
+
+    /// An oversized line as it is kept, if that can be copied into a file.
+    fn packed(&mut self, _: &Block) -> Option<Packed> {
+        None
+    }
 }
 
 /// What is known of a segment without reading its blocks.
@@ -72,7 +81,7 @@ impl Summary {
 /// How finely a selection may cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Grain {
-    /// Whole blocks, as reading the lines' times needs.
+    /// Whole blocks.
     Blocks,
     /// Also single lines, each described as a block.
     Lines,
@@ -89,16 +98,28 @@ pub struct Selection {
     pub ruled_out: RuledOut,
 }
 
+impl Selection {
+    /// What a segment with no index gives.
+    pub fn all(blocks: Vec<Block>) -> Selection {
+        let (total, ruled_out) = (blocks.len(), RuledOut::default());
+        Selection { blocks, total, plan: Plan::Scan, steps: 0, ruled_out }
+    }
+}
+
 /// Blocks, by the step that showed them to have no match.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RuledOut {
     pub by_climb: u64,
+    /// By the sketch of some text.
     pub by_filter: u64,
+    /// By a look at the packed ids, and at the lengths of the numbers.
+    pub by_values: u64,
 }
 
 impl RuledOut {
     pub fn add(&mut self, more: RuledOut) {
         self.by_climb += more.by_climb;
         self.by_filter += more.by_filter;
+        self.by_values += more.by_values;
     }
 }

@@ -2,8 +2,13 @@
 
 mod cache;
 mod contract;
+pub mod file;
 pub mod live;
-pub mod v1;
+mod sealed;
+mod sketch;
+mod v1;
+pub mod v2;
 
 pub use cache::Cache;
 pub use contract::{BlockReader, Grain, RuledOut, Segment, Selection, Summary};
+pub use sealed::Sealed;

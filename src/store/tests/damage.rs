@@ -26,6 +26,19 @@ static SAMPLE: std::sync::LazyLock<Sample> = std::sync::LazyLock::new(|| {
     (store.disk.files(), stored(&store.reader()))
 });
 
+type Parser = fn(&[u8]) -> bool;
+
+static WELL_FORMED: std::sync::LazyLock<[(Vec<u8>, Parser); 3]> = std::sync::LazyLock::new(|| {
+    let [old, new] = fuzz::sample_segments();
+    let all = [
+        (old, fuzz::segment as Parser),
+        (new, fuzz::segment),
+        (fuzz::sample_journal(), fuzz::journal),
+    ];
+    assert!(all.iter().all(|(bytes, read)| read(bytes)));
+    all
+});
+
 fn with(name: &str, change: impl FnOnce(&mut Vec<u8>)) -> Arc<SimulatedDisk> {
     let mut files = SAMPLE.0.clone();
     change(files.get_mut(name).unwrap());
@@ -93,8 +106,7 @@ proptest! {
     /// Checksums stop accidents. These changes get past them, as a forged file would.
     #[test]
     fn no_content_makes_a_reader_panic(changes: Vec<(prop::sample::Index, u8)>, count in 1..4usize) {
-        for (mut bytes, read) in [(fuzz::sample_segment(), fuzz::segment as fn(&[u8]) -> bool), (fuzz::sample_journal(), fuzz::journal)] {
-            prop_assert!(read(&bytes));
+        for (mut bytes, read) in WELL_FORMED.clone() {
             changes.iter().take(count).for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
             read(&bytes);
         }

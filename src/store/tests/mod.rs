@@ -5,6 +5,8 @@ mod damage;
 mod disk;
 mod retention;
 mod search;
+mod upgrade;
+mod values;
 
 use std::collections::BTreeMap;
 use std::path::Path;

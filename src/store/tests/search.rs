@@ -10,19 +10,32 @@ use crate::store::limits::LONGEST_PARSED_LINE;
 /// Each stream begins a block. With this many, a segment keeps some rules and drops others.
 const STREAMS: u64 = 100;
 
-/// The lines that a selection offers, and how many of them the grammar counts as holding `needle`.
-fn offered(store: &Reader, needle: &Needle, plan: Option<Plan>) -> (Vec<u8>, Option<u64>) {
-    let (mut all, mut text, mut count) = (Vec::new(), Vec::new(), Some(0));
+/// The lines that a selection offers, and of how many blocks the segment told which lines hold
+/// `needle` without building them. That is checked here.
+pub fn offered(store: &Reader, needle: &Needle, plan: Option<Plan>) -> (Vec<u8>, usize) {
+    let (mut all, mut text, mut told) = (Vec::new(), Vec::new(), 0);
     let filter = Filter::needle(needle.clone());
     for view in store.snapshot().parts.iter().filter_map(|part| part.open().unwrap()) {
         let mut cursor = view.cursor(1 << 16).unwrap();
         for block in view.select(&filter, plan, Grain::Lines).unwrap().blocks {
             cursor.read(&block, &mut text).unwrap();
             all.extend(&text);
-            count = count.zip(cursor.count(&block, needle).unwrap()).map(|(sum, more)| sum + more);
+            let start = needle.part(0..needle.bytes().len().min(Scanner::LONGEST_NEEDLE));
+            let holds = |line: &[u8]| {
+                let fits = |piece: &[u8]| {
+                    piece.iter().enumerate().all(|(at, &byte)| start.accepts(at, byte))
+                };
+                line.windows(start.bytes().len()).any(fits)
+            };
+            let expected =
+                (0..).zip(lines(&text)).filter(|(_, line)| holds(line)).map(|(index, _)| index);
+            if let Some(holding) = cursor.holding(&block, &start).unwrap() {
+                assert_eq!(holding, expected.collect::<Vec<u32>>(), "{needle:?}");
+                told += 1;
+            }
         }
     }
-    (all, count)
+    (all, told)
 }
 
 #[test]
@@ -56,15 +69,14 @@ fn every_store_and_plan_equals_a_naive_scan() {
             let expected = holding(&text);
             for store in &stores {
                 for plan in [None, Some(Plan::Climb), Some(Plan::Scan)] {
-                    let (offered, counted) = offered(store, &needle, plan);
+                    let (offered, told) = offered(store, &needle, plan);
                     let found = lines(&offered)
                         .filter(|line| contains(line, &pattern, ignore_case))
                         .count() as u64;
                     let case =
                         format!("{} in {kind:?}, seed {seed}, {plan:?}", pattern.escape_ascii());
                     assert_eq!(found, expected, "{case}");
-                    let countable = pattern.len() <= Scanner::LONGEST_NEEDLE || offered.is_empty();
-                    assert_eq!(counted, countable.then_some(expected), "{case}");
+                    assert!(told > 0 || expected == 0 || !matches!(kind, Kind::Log), "{case}");
                 }
             }
         }
@@ -75,7 +87,7 @@ fn every_store_and_plan_equals_a_naive_scan() {
 fn a_rare_string_is_found_without_a_scan() {
     let (mut store, rng) = (Fixture::new(Options::default()), &mut Rng::with_seed(1));
     for stream in 0..STREAMS {
-        store.append(stream, &text(Kind::Log, 8000, rng));
+        store.append(stream, &text(Kind::Log, 40_000, rng));
         // These have every short piece of the rare strings.
         let ids = (0..6000).map(|n| if n % 20 == 19 { '\n' } else { rng.alphanumeric() });
         store.append(stream, ids.collect::<String>().as_bytes());
@@ -88,10 +100,18 @@ fn a_rare_string_is_found_without_a_scan() {
             store.seal();
         }
         let needles = rare.map(|rare| Needle::new(rare.as_bytes()).unwrap());
-        let caseless = needles.clone().map(Needle::ignoring_case).into_iter().filter(|_| sealed);
+        // Packed ids of any letters are only searched in their own case.
+        let caseless = [&needles[1], &needles[3]].map(|it| it.clone().ignoring_case());
+        let caseless = caseless.into_iter().filter(|_| sealed);
         for needle in needles.into_iter().chain(caseless) {
-            let (offered, counted) = offered(&store.reader(), &needle, None);
-            assert!(counted == Some(1) && offered.len() < 40_000, "{needle:?}: {}", offered.len());
+            let (offered, _) = offered(&store.reader(), &needle, None);
+            assert!(contains(&offered, needle.bytes(), true), "{needle:?}");
+            // That is two frames, of nineteen.
+            assert!(
+                offered.len() < if sealed { 530_000 } else { 40_000 },
+                "{needle:?}: {}",
+                offered.len()
+            );
         }
     }
 }

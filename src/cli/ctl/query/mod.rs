@@ -208,12 +208,14 @@ impl Matching {
 fn describe(stats: &Stats, lines: u64) -> String {
     let Stats { climbed, scanned, skipped, steps, blocks, blocks_read, .. } = stats;
     let (climb, filter) = (stats.ruled_out_by_climb, stats.ruled_out_by_filter);
+    let values = stats.ruled_out_by_values;
     let (time, source) = (stats.ruled_out_by_time, stats.ruled_out_by_source);
     let (read, built) = (HumanBytes(stats.bytes_read), HumanBytes(stats.bytes_built));
     format!(
         "plan:    index in {climbed} segments, scan in {scanned}, {skipped} skipped by time\n\
          climb:   {steps} steps, {climb} blocks ruled out\n\
          filter:  {filter} blocks ruled out\n\
+         values:  {values} blocks ruled out\n\
          scope:   {time} blocks ruled out by time, {source} by source\n\
          blocks:  {blocks_read} of {blocks} read\n\
          text:    {read} searched, {built} of it built\n\

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::lines::{Half, Live};
-use crate::grammar::Needle;
 use crate::store::block::{Block, Label, LineNumber, StreamId};
 use crate::store::error::Fault;
 use crate::store::filter::{Filter, Plan};
@@ -57,9 +56,7 @@ impl Segment for Halves {
     }
 
     fn select(&self, _: &Filter, _: Option<Plan>, _: Grain) -> Result<Selection, Fault> {
-        let (total, ruled_out) = (self.0.len(), Default::default());
-        let blocks = (0..total).map(|index| self.block(index)).collect();
-        Ok(Selection { blocks, total, plan: Plan::Scan, steps: 0, ruled_out })
+        Ok(Selection::all((0..self.0.len()).map(|index| self.block(index)).collect()))
     }
 
     fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Fault> {
@@ -78,11 +75,7 @@ impl BlockReader for Arc<Halves> {
         Ok(())
     }
 
-    fn times(&mut self, block: &Block, _: &[u8], wanted: &[u32]) -> Result<Vec<Millis>, Fault> {
+    fn times(&mut self, block: &Block, wanted: &[u32]) -> Result<Vec<Millis>, Fault> {
         Ok(vec![block.earliest; wanted.len()])
-    }
-
-    fn count(&mut self, _: &Block, _: &Needle) -> Result<Option<u64>, Fault> {
-        Ok(None)
     }
 }

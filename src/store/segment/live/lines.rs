@@ -6,13 +6,15 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::index::LineIndex;
+use crate::codec::Output;
 use crate::grammar::{Entry, Flat, Layout, LineParser, Succinct, Symbol};
 use crate::store::block::{
-    self, BLOCK_SIZE, Block, ByteOffset, Label, LineNumber, LineTime, Mark, StreamId,
+    self, BLOCK_SIZE, Block, ByteOffset, Label, LineNumber, LineTime, Packed, StreamId,
 };
 use crate::store::limits::LONGEST_PARSED_LINE;
 use crate::store::options::LayoutKind;
 use crate::store::segment::contract::Summary;
+use crate::store::segment::sketch;
 use crate::time::Millis;
 
 pub enum AnyLayout {
@@ -34,12 +36,16 @@ pub(in crate::store) use with_layout;
 /// A block's lines.
 pub struct Body {
     pub content: Content,
-    pub marks: Vec<Mark>,
+    /// Each line's time, as a signed change from the one before.
+    pub times: Vec<u8>,
+    last_time: Millis,
+    /// How often that has changed.
+    changes: usize,
 }
 
 pub enum Content {
     Roots(Vec<Symbol>),
-    Packed(Vec<u8>),
+    Packed(Box<Packed>),
 }
 
 impl Body {
@@ -80,12 +86,12 @@ pub struct Half {
     pub time: Millis,
 }
 
-/// Lines with no time share a mark while they are read within this many milliseconds of it, so a
-/// stream's marks take a few bytes a second at most.
-const MARK_INTERVAL: i64 = 1000;
+/// Lines with no time share one while they are read within this many milliseconds of it, so a
+/// stream's times take a few bytes a second at most.
+const SHARED_TIME: u64 = 1000;
 
-/// A block's first few marks are exact, so that quiet streams are in order among themselves.
-const EXACT_MARKS: usize = 4;
+/// A block's first few such times are exact, so that quiet streams are in order among themselves.
+const EXACT_TIMES: usize = 4;
 
 pub struct Live {
     grammar: AnyLayout,
@@ -100,7 +106,7 @@ pub struct Live {
     pub(super) index: LineIndex,
     pub halves: BTreeMap<StreamId, Arc<Half>>,
     summary: Summary,
-    /// The heap taken by packed lines and marks.
+    /// The heap taken by packed lines and times.
     extra_bytes: usize,
 }
 
@@ -185,35 +191,23 @@ impl Live {
         time: LineTime,
         read: Millis,
     ) {
-        let (known, is_written) = match time {
-            LineTime::Written(time) => (Some(time), true),
-            LineTime::Stamped(time)
-                if position.written.map(Millis::second) != Some(time.second()) =>
-            {
-                (Some(time), false)
-            }
-            LineTime::Stamped(_) | LineTime::Unknown => (None, false),
+        position.written = match (time, position.written) {
+            (LineTime::Stamped(time), Some(last)) if last.second() == time.second() => Some(last),
+            (LineTime::Written(time) | LineTime::Stamped(time), _) => Some(time),
+            (LineTime::Unknown, last) => last,
         };
-        position.written = known.or(position.written);
-        let time = position.written.unwrap_or(read);
         let index =
             self.open_block(label, &line).unwrap_or_else(|| self.begin_block(label, *position));
-        let (lines, marks) = (self.blocks[index].lines, &mut self.bodies[index].marks);
-        let exact = marks.len() < EXACT_MARKS;
-        let needs_mark = match marks.last() {
-            _ if position.written.is_some() => !is_written && (known.is_some() || lines == 0),
-            Some(last) => {
-                last.time.0.abs_diff(time.0) >= if exact { 1 } else { MARK_INTERVAL as u64 }
-            }
-            None => true,
-        };
-        if needs_mark {
-            marks.push(Mark { line: lines, time });
-            self.extra_bytes += size_of::<Mark>();
-        }
+        let Body { last_time, changes, .. } = self.bodies[index];
+        let shares = changes >= EXACT_TIMES && last_time.0.abs_diff(read.0) < SHARED_TIME;
         position.line.0 += 1;
         position.offset.0 += u64::from(line.bytes);
-        self.add_line(index, line, [time, time], [read, read]);
+        self.add_line(
+            index,
+            line,
+            position.written.unwrap_or(if shares { last_time } else { read }),
+            read,
+        );
     }
 
     /// Notes that the newline of the stream's last line is not in its source.
@@ -221,27 +215,6 @@ impl Live {
         Arc::make_mut(&mut self.blocks)[self.last_blocks[&stream]].unterminated = true;
         position.offset.0 -= 1;
         self.summary.bytes -= 1;
-    }
-
-    /// Adds a whole block of another segment, which was read between the times `read`.
-    pub fn copy_block(
-        &mut self,
-        (label, block): (&Label, &Block),
-        (text, marks): (&[u8], Vec<Mark>),
-        read: [Millis; 2],
-        parser: &mut LineParser,
-    ) {
-        let mut position = Position { line: block.first_line, offset: block.offset, written: None };
-        let index = self.begin_block(label, position);
-        for line in text.split_inclusive(|&byte| byte == b'\n') {
-            position.offset.0 += line.len() as u64;
-            let line = self.parse(line, None, parser);
-            self.add_line(index, line, [block.earliest, block.latest], read);
-        }
-        self.bodies[index].marks = marks;
-        if block.unterminated {
-            self.mark_unterminated(label.stream, &mut position);
-        }
     }
 
     /// The block that `line` may join.
@@ -275,41 +248,46 @@ impl Live {
             unterminated: false,
             packed: false,
         });
-        self.bodies.push(Body { content: Content::Roots(Vec::new()), marks: Vec::new() });
+        self.bodies.push(Body {
+            content: Content::Roots(Vec::new()),
+            times: Vec::new(),
+            last_time: Millis(0),
+            changes: 0,
+        });
         index
     }
 
-    /// Adds a line whose time, and the time when it was `read`, lie in these ranges.
-    fn add_line(
-        &mut self,
-        index: usize,
-        line: Line,
-        [earliest, latest]: [Millis; 2],
-        read: [Millis; 2],
-    ) {
+    fn add_line(&mut self, index: usize, line: Line, time: Millis, read: Millis) {
         let (block, summary) = (&mut Arc::make_mut(&mut self.blocks)[index], &mut self.summary);
-        match (line.stored, &mut self.bodies[index].content) {
+        let Body { content, times, last_time, changes } = &mut self.bodies[index];
+        let before = times.capacity();
+        times.put_signed(time.0.wrapping_sub(last_time.0));
+        *changes += usize::from(std::mem::replace(last_time, time) != time);
+        self.extra_bytes += times.capacity() - before;
+        match (line.stored, content) {
             (Stored::Root(root), Content::Roots(roots)) => {
                 self.index.add(root, block);
                 roots.push(root);
             }
-            (Stored::Packed(packed), content) => {
+            (Stored::Packed(frame), content) => {
+                let sketch = sketch::of_packed(&frame, line.bytes);
                 self.index.packed.push(index);
-                self.extra_bytes += packed.len();
-                (*content, block.packed) = (Content::Packed(packed), true);
+                self.extra_bytes += frame.len() + sketch.len();
+                (*content, block.packed) =
+                    (Content::Packed(Box::new(Packed { frame, sketch })), true);
             }
             (Stored::Root(_), Content::Packed(_)) => unreachable!("a packed line fills its block"),
         }
         block.lines += 1;
         block.bytes += line.bytes;
-        (block.earliest, block.latest) = (block.earliest.min(earliest), block.latest.max(latest));
+        (block.earliest, block.latest) = (block.earliest.min(time), block.latest.max(time));
         *summary = Summary {
             lines: summary.lines + 1,
             bytes: summary.bytes + u64::from(line.bytes),
-            first_read: summary.first_read.min(read[0]),
-            last_read: summary.last_read.max(read[1]),
-            earliest: summary.earliest.min(earliest),
-            latest: summary.latest.max(latest),
+            first_read: summary.first_read.min(read),
+            last_read: summary.last_read.max(read),
+            earliest: summary.earliest.min(time),
+            latest: summary.latest.max(time),
         };
     }
 }

@@ -8,5 +8,5 @@ mod slot;
 
 pub use halves::Halves;
 pub(in crate::store) use lines::with_layout;
-pub use lines::{AnyLayout, Body, Content, Half, Line, Live, Position, Stored};
+pub use lines::{AnyLayout, Half, Line, Live, Position, Stored};
 pub use slot::{Contents, Listing, Slot};

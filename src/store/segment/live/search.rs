@@ -5,11 +5,12 @@ use std::convert::Infallible;
 use fixedbitset::FixedBitSet;
 
 use super::index::LineIndex;
-use super::lines::{Live, with_layout};
+use super::lines::{Content, Live, with_layout};
 use crate::grammar::{Budget, Evidence, Exhausted, Layout, Symbol, ancestors, race};
 use crate::store::block::Block;
 use crate::store::filter::{Filter, Narrow, Plan};
 use crate::store::segment::contract::Grain;
+use crate::store::segment::sketch;
 
 /// Steps of a climb that take as long as scanning this line and comparing it.
 const STEPS_PER_LINE: u64 = 6;
@@ -108,4 +109,10 @@ fn gather(
         }
     }
     found
+}
+
+/// False if the block is an oversized line whose sketch shows that it does not pass.
+pub fn admits(live: &Live, block: &Block, filter: &Filter) -> bool {
+    let Content::Packed(packed) = &live.body(block).content else { return true };
+    filter.admits(&|needle| sketch::may_hold(&packed.sketch, needle))
 }

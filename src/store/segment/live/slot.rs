@@ -7,10 +7,10 @@ use parking_lot::{MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLock};
 use parking_lot::{RwLockReadGuard, RwLockWriteGuard};
 
 use super::lines::{Content, Live, with_layout};
-use super::search::select;
+use super::search::{admits, select};
 use crate::codec::Malformed;
-use crate::grammar::{Expander, Needle, Scanner, expand};
-use crate::store::block::{self, Block, Label, LineNumber, StreamId};
+use crate::grammar::{Expander, Needle, Scanner, Symbol, expand};
+use crate::store::block::{self, Block, Label, LineNumber, Packed, StreamId};
 use crate::store::error::Fault;
 use crate::store::filter::{Filter, Plan};
 use crate::store::names::SegmentNumber;
@@ -102,12 +102,19 @@ impl Segment for Listing {
     ) -> Result<Selection, Fault> {
         let live = (!matches!(filter, Filter::Everything)).then(|| self.slot.live()).flatten();
         let (found, steps) =
-            live.map_or((None, 0), |live| select(&live, &self.blocks, filter, plan, grain));
+            live.as_ref().map_or((None, 0), |live| select(live, &self.blocks, filter, plan, grain));
         let plan = if found.is_some() { Plan::Climb } else { Plan::Scan };
         let mut blocks = found.unwrap_or_else(|| self.blocks.to_vec());
+        let offered = blocks.len();
+        blocks.retain(|block| {
+            !block.packed || live.as_ref().is_none_or(|it| admits(it, block, filter))
+        });
+        drop(live);
+        let by_filter = (offered - blocks.len()) as u64;
         blocks.sort_by_key(|block| (self.stream(block), block.first_line));
         let (total, left) = (self.blocks.len(), blocks.chunk_by(|a, b| a.index == b.index).count());
-        let ruled_out = RuledOut { by_climb: (total - left) as u64, by_filter: 0 };
+        let ruled_out =
+            RuledOut { by_climb: (total - left) as u64 - by_filter, by_filter, by_values: 0 };
         Ok(Selection { blocks, total, plan, steps, ruled_out })
     }
 
@@ -142,7 +149,7 @@ struct Moved {
 impl Reader {
     fn expand(&mut self, live: &Live, block: &Block, text: &mut Vec<u8>) -> Result<(), Malformed> {
         if let Content::Packed(packed) = &live.body(block).content {
-            return block::unpack(packed, block, text);
+            return block::unpack(&packed.frame, block, text);
         }
         let (roots, memory) = (live.roots(block), (self.bytes / 16).clamp(256, MOST_CACHED));
         with_layout!(live.grammar(), grammar => if self.bytes < LITTLE_TEXT {
@@ -155,7 +162,7 @@ impl Reader {
         if sound { Ok(()) } else { Err(Malformed) }
     }
 
-    /// The sealed block that has these lines, which is then in `Moved::text`.
+    /// The sealed block that has these lines.
     fn follow(
         &mut self,
         sealed: &Arc<dyn Segment>,
@@ -169,10 +176,6 @@ impl Reader {
                 none.insert(Moved { reader, block: None, text: Vec::new() })
             }
         };
-        if moved.block.take() != Some(whole) {
-            moved.reader.read(&whole, &mut moved.text)?;
-        }
-        moved.block = Some(whole);
         Ok((whole, moved))
     }
 }
@@ -185,6 +188,10 @@ impl BlockReader for Reader {
             Contents::Live(live) => self.expand(live, block, text)?,
             Contents::Sealed(sealed) => {
                 let (whole, moved) = self.follow(sealed, block)?;
+                if moved.block.take() != Some(whole) {
+                    moved.reader.read(&whole, &mut moved.text)?;
+                }
+                moved.block = Some(whole);
                 let start = block.offset.0.saturating_sub(whole.offset.0) as usize;
                 text.extend(moved.text.get(start..start + block.bytes as usize).ok_or(Malformed)?);
             }
@@ -192,30 +199,39 @@ impl BlockReader for Reader {
         Ok(())
     }
 
-    fn times(&mut self, block: &Block, text: &[u8], wanted: &[u32]) -> Result<Vec<Millis>, Fault> {
+    fn times(&mut self, block: &Block, wanted: &[u32]) -> Result<Vec<Millis>, Fault> {
         let slot = Arc::clone(&self.listing.slot);
         match &*slot.contents.read() {
             Contents::Live(live) => {
-                let label = &self.listing.labels[block.label as usize];
-                Ok(block::times(label, block, &live.body(block).marks, text, wanted))
+                let skipped = block.first_line.0 - live.blocks()[block.index as usize].first_line.0;
+                let all = block::read_times(&live.body(block).times).skip(skipped as usize);
+                let all: Vec<_> = all.take(block.lines as usize).collect();
+                Ok(wanted.iter().map(|&line| all[line as usize]).collect())
             }
             Contents::Sealed(sealed) => {
                 let (whole, moved) = self.follow(sealed, block)?;
                 let skipped = (block.first_line.0 - whole.first_line.0) as u32;
                 let wanted: Vec<_> = wanted.iter().map(|line| line + skipped).collect();
-                moved.reader.times(&whole, &moved.text, &wanted)
+                moved.reader.times(&whole, &wanted)
             }
         }
     }
 
-    fn count(&mut self, block: &Block, needle: &Needle) -> Result<Option<u64>, Fault> {
-        let countable = !block.packed && needle.bytes().len() <= Scanner::LONGEST_NEEDLE;
-        Ok(self.listing.slot.live().filter(|_| countable).map(|live| {
+    fn holding(&mut self, block: &Block, needle: &Needle) -> Result<Option<Vec<u32>>, Fault> {
+        Ok(self.listing.slot.live().filter(|_| !block.packed).map(|live| {
             let scanner = self.scanner.get_or_insert_with(|| Scanner::new(needle));
-            let roots = live.roots(block).iter();
+            let lines = (0..).zip(live.roots(block));
             with_layout!(live.grammar(), grammar => {
-                roots.filter(|&&root| scanner.symbol(&**grammar, root).contains).count() as u64
+                let holds = |(_, root): &(u32, &Symbol)| scanner.symbol(&**grammar, **root).contains;
+                lines.filter(holds).map(|(line, _)| line).collect()
             })
         }))
+    }
+
+    fn packed(&mut self, block: &Block) -> Option<Packed> {
+        match &self.listing.slot.live()?.body(block).content {
+            Content::Packed(packed) => Some(Packed::clone(packed)),
+            Content::Roots(_) => None,
+        }
     }
 }

@@ -10,12 +10,16 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::code::Code;
-use super::huffman::LONGEST;
-use super::model::MOST_TRANSITIONS;
+use super::column::Column;
 use crate::codec::bits::{BitReader, width};
-use crate::codec::column::Column;
 use crate::codec::{Input, Malformed};
-use crate::grammar::prefetch;
+use crate::store::segment::cache::Weigh;
+
+/// The longest code word, in bits.
+pub const LONGEST: u8 = 14;
+
+/// The entries of all codebooks' tables.
+const MOST_TRANSITIONS: usize = 1 << 17;
 
 /// The model's columns.
 #[derive(Clone, Copy)]
@@ -141,12 +145,6 @@ impl Automaton {
         size_of_val(&self.states[..]) + size_of_val(&self.transitions[..])
     }
 
-    /// Loads all of it into the cache, which in order is many times quicker than by need.
-    pub fn prefetch(&self) {
-        self.states.iter().step_by(16).for_each(prefetch);
-        self.transitions.iter().step_by(8).for_each(prefetch);
-    }
-
     /// The transition for a letter, without its word.
     #[inline]
     pub fn of(&self, letter: Code) -> Transition {
@@ -217,5 +215,11 @@ impl Automaton {
 
     fn fill(&self, places: Range<usize>, Transition(transition): Transition) {
         self.transitions[places].iter().for_each(|place| place.store(transition, Relaxed));
+    }
+}
+
+impl Weigh for Automaton {
+    fn heap_bytes(&self) -> usize {
+        Automaton::heap_bytes(self)
     }
 }

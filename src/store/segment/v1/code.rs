@@ -18,9 +18,8 @@ pub enum Spelling {
     New { digits: Digits, length: u32, shared: u32 },
 }
 
-impl Spelling {
-    pub const MOST_SHARED: usize = 15;
-}
+/// What a decoder's tables can number.
+pub const MOST_CODES: u32 = 1 << 23;
 
 const SAME: u32 = Code::LONGEST_REPEAT + 1;
 const FIRST_RECALL: u32 = SAME + 1;
@@ -45,17 +44,6 @@ impl Code {
     #[inline]
     pub const fn of_symbol(symbol: Symbol) -> Code {
         Code(FIRST_SYMBOL + symbol.0)
-    }
-
-    #[inline]
-    pub fn of_number(spelling: Spelling) -> Code {
-        Code(match spelling {
-            Spelling::Same => SAME,
-            Spelling::Recall(width) => FIRST_RECALL + width,
-            Spelling::New { digits, length, shared } => {
-                FIRST_NEW + ((digits as u32) << 10 | (length - 1) << 4 | shared)
-            }
-        })
     }
 
     #[inline]
@@ -91,30 +79,5 @@ impl<T: Copy> Followers<T> {
     #[inline(always)]
     pub fn of(&mut self, previous: Code) -> &mut T {
         &mut self.0[previous.0 as usize % self.0.len()]
-    }
-}
-
-/// Passes on what is entropy-coded for a block's `items`, each with the item before it: those that
-/// were not predicted, and a count for each stretch of those that were.
-#[inline]
-pub fn for_each_letter(items: &[Code], mut letter: impl FnMut(Code, Code)) {
-    let (mut followers, mut previous) = (Followers::all(Code::ESCAPE), Code::START);
-    let (mut context, mut repeats) = (previous, 0);
-    for &item in items {
-        let predicted = std::mem::replace(followers.of(previous), item) == item;
-        if repeats > 0 && (!predicted || repeats == Code::LONGEST_REPEAT) {
-            letter(context, Code(std::mem::take(&mut repeats)));
-        }
-        if repeats == 0 {
-            context = previous;
-        }
-        match predicted {
-            true => repeats += 1,
-            false => letter(context, item),
-        }
-        previous = item;
-    }
-    if repeats > 0 {
-        letter(context, Code(repeats));
     }
 }

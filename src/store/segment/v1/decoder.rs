@@ -7,9 +7,8 @@
 use std::array;
 use std::ops::Range;
 
-use super::automaton::{Automaton, Model, State, Transition};
+use super::automaton::{Automaton, LONGEST, Model, State, Transition};
 use super::code::{Code, Followers};
-use super::huffman::LONGEST;
 use crate::codec::bits::{BitReader, WIDEST};
 
 /// With more, the registers run out and nothing is gained.
@@ -127,66 +126,4 @@ fn run<const N: usize, const STEPS: usize>(
         (0..N).for_each(|n| lanes[n].bits.skip(next[n].trailing_zeros()));
     }
     (0..N).for_each(|n| (lanes[n].state, lanes[n].previous) = at[n]);
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::code::for_each_letter;
-    use super::super::model::{Counts, Encoder};
-    use super::*;
-    use crate::codec::Input;
-    use crate::codec::bits::BitWriter;
-    use crate::grammar::Symbol;
-
-    /// Stretches that repeat, some longer than one code can say, and items of every rarity.
-    fn items(length: usize, rng: &mut fastrand::Rng) -> Vec<Code> {
-        let mut items = Vec::new();
-        while items.len() < length {
-            match rng.usize(..items.len() + 1) {
-                from if rng.u8(..8) == 0 => items.extend_from_within(from..),
-                _ => items.push(Code::of_symbol(Symbol(rng.u32(..SYMBOLS) >> rng.u32(..12)))),
-            }
-        }
-        items.truncate(length);
-        items
-    }
-
-    const SYMBOLS: u32 = 5000;
-
-    #[test]
-    fn blocks_read_back_in_any_company_even_if_the_model_never_saw_them() {
-        let rng = &mut fastrand::Rng::with_seed(1);
-        let blocks: Vec<_> =
-            (0..400).map(|_| items(rng.usize(..900) >> rng.u8(..9), rng)).collect();
-        let (mut counts, mut model) = (Counts::default(), Vec::new());
-        for block in blocks.iter().step_by(2) {
-            for_each_letter(block, |context, letter| counts.add(context, letter));
-        }
-        let encoder = Encoder::new(counts, 20, Code::count(SYMBOLS));
-        encoder.save(&mut model);
-        let model = Model::parse(Input::new(&model)).unwrap();
-        let automaton = Automaton::new(&model, Code::count(SYMBOLS)).unwrap();
-        let encode = |block: &Vec<Code>| {
-            let mut bits = BitWriter::default();
-            for_each_letter(block, |context, letter| encoder.write(context, letter, &mut bits));
-            bits.write(0xabc, 12);
-            (block.len(), bits.finish())
-        };
-        let coded: Vec<_> = blocks.iter().map(encode).collect();
-
-        let mut decoded = Decoded::default();
-        for company in [1, 2, 3, 50] {
-            for (blocks, coded) in blocks.chunks(company).zip(coded.chunks(company)) {
-                decoded.decode(
-                    coded.iter().map(|(items, bits)| (*items, &bits[..])),
-                    &automaton,
-                    &model,
-                );
-                for (place, block) in blocks.iter().enumerate() {
-                    let (codes, mut rest) = decoded.block(place);
-                    assert_eq!((codes, rest.read(12)), (&block[..], 0xabc));
-                }
-            }
-        }
-    }
 }

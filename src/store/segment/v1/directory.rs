@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use crate::codec::column::{self, Column, partition_point};
-use crate::codec::{Input, Malformed, Output};
+use super::column::{Column, partition_point};
+use crate::codec::{Input, Malformed};
 use crate::store::block::{Block, ByteOffset, Label, LineNumber, StreamId};
 use crate::store::limits::{LONGEST_LINE, MOST_BLOCKS};
 use crate::time::Millis;
@@ -16,48 +16,12 @@ const EPOCH: i64 = 1 << 54;
 const UNTERMINATED: u64 = 1;
 const PACKED: u64 = 2;
 
-/// Appends the directory of `blocks`, which are in order of stream and line. `sizes` are those of
-/// their data.
-pub fn write(
-    labels: &[Label],
-    blocks: &[Block],
-    sizes: impl Iterator<Item = usize>,
-    output: &mut Vec<u8>,
-) {
-    let (mut names, mut ends) = (Vec::new(), Vec::new());
-    for label in labels {
-        label.write(&mut names);
-        ends.push(names.len() as u64);
-    }
-    output.put_bytes(&names);
-    column::write(ends, output);
-    let fields: [fn(&Block) -> u64; 8] = [
-        |block| block.label.into(),
-        |block| block.first_line.0,
-        |block| block.lines.into(),
-        |block| block.offset.0,
-        |block| block.bytes.into(),
-        |block| (block.earliest.second() + EPOCH) as u64,
-        |block| (block.latest.second() - block.earliest.second()) as u64,
-        |block| (u64::from(block.unterminated) * UNTERMINATED) | (u64::from(block.packed) * PACKED),
-    ];
-    for field in fields {
-        column::write(blocks.iter().map(field), output);
-    }
-    column::write(column::ends(sizes), output);
-    column::write(
-        (0..).zip(blocks).filter(|(_, block)| block.packed).map(|(index, _)| index),
-        output,
-    );
-}
-
 pub struct Directory<'a> {
     names: &'a [u8],
     name_ends: Column<'a>,
-    /// In the order of `fields` above.
+    /// By block, in the order in which [`Directory::block`] names them.
     fields: [Column<'a>; 8],
     data_ends: Column<'a>,
-    packed: Column<'a>,
 }
 
 impl<'a> Directory<'a> {
@@ -67,11 +31,11 @@ impl<'a> Directory<'a> {
         for field in &mut fields {
             *field = Column::parse(&mut input)?;
         }
-        let (data_ends, packed) = (Column::parse(&mut input)?, Column::parse(&mut input)?);
+        let data_ends = Column::parse(&mut input)?;
         if data_ends.len() > MOST_BLOCKS {
             return Err(Malformed);
         }
-        Ok(Directory { names, name_ends, fields, data_ends, packed })
+        Ok(Directory { names, name_ends, fields, data_ends })
     }
 
     pub fn blocks(&self) -> usize {
@@ -129,10 +93,5 @@ impl<'a> Directory<'a> {
     /// Where the block's data lies in its section.
     pub fn data(&self, block: &Block) -> Range<usize> {
         self.data_ends.range(block.index as usize)
-    }
-
-    /// The blocks that hold one oversized line each, which no list or filter covers.
-    pub fn packed(&self) -> impl Iterator<Item = usize> {
-        self.packed.iter().map(|index| index as usize).filter(|&index| index < self.blocks())
     }
 }

@@ -1,17 +1,16 @@
-//! A block's numbers as codes and plain bits, and back.
+//! A block's numbers from codes and plain bits.
 //!
 //! The numbers after the same item are taken to be one *field*, such as a time or a
 //! counter. A field's next number is often its last, or starts as that did.
 
 use super::code::{Code, Spelling};
-use super::items::{Items, Kind, Number};
-use super::numbers::{self, Digits};
+use super::numbers::{self, Number};
 use crate::codec::Malformed;
-use crate::codec::bits::{BitReader, BitWriter, width};
+use crate::codec::bits::BitReader;
 
 const FIELDS: usize = 512;
 
-/// What both sides know of a block's numbers so far, as indexes among them.
+/// What is known of a block's numbers so far, as indexes among them.
 struct History {
     /// By field, its last number.
     by_field: [u32; FIELDS],
@@ -38,41 +37,6 @@ impl History {
 #[inline]
 fn field(codes: &[Code]) -> usize {
     codes.last().unwrap_or(&Code::START).0 as usize % FIELDS
-}
-
-/// Replaces `codes` with one for each item, and returns the plain bits that the numbers also need.
-pub fn encode(items: &Items, codes: &mut Vec<Code>) -> BitWriter {
-    let mut bits = BitWriter::default();
-    let (mut history, mut spelled) = (History::EMPTY, 0);
-    codes.clear();
-    for item in &items.sequence {
-        let index = match item.kind() {
-            Kind::Symbol(symbol) => {
-                codes.push(Code::of_symbol(symbol));
-                continue;
-            }
-            Kind::Number(index) => index,
-        };
-        let last = std::mem::replace(&mut history.by_field[field(codes)], index as u32);
-        codes.push(Code::of_number(if last as usize == index {
-            Spelling::Same
-        } else if index < spelled {
-            let distance = (spelled - index) as u64;
-            let low_bits = width(distance) - 1;
-            bits.write(distance - (1 << low_bits), low_bits);
-            Spelling::Recall(low_bits)
-        } else {
-            spelled += 1;
-            let number = items.numbers[index].digits();
-            let reference = items.numbers.get(history.reference(last, index, number.len()));
-            let pairs = number.iter().zip(reference.map_or(&[][..], Number::digits));
-            let shared = pairs.take(Spelling::MOST_SHARED).take_while(|(a, b)| a == b).count();
-            let digits = Digits::of(&number[shared..]);
-            digits.write(&number[shared..], &mut bits);
-            Spelling::New { digits, length: number.len() as u32, shared: shared as u32 }
-        }));
-    }
-    bits
 }
 
 /// The numbers of one block.

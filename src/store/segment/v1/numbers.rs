@@ -3,34 +3,20 @@
 //! Most of a log's entropy is in ids, counters and times that appear in one place only. Rules
 //! cannot shorten them, so a segment spells them at their natural width.
 
-use std::ops::Range;
-
-use crate::codec::bits::{BitReader, BitWriter};
-
-/// Shorter runs are few enough to have rules.
-pub const SHORTEST: usize = 3;
+use crate::codec::bits::BitReader;
 
 /// A longer run is spelled as several numbers. This fits a SHA-256.
 pub const LONGEST: usize = 64;
 
-/// Every maximal run of digits in `text`, of any length.
-pub fn runs(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
-    runs_of(text, |byte| byte.is_ascii_hexdigit())
+/// The digits of one number, padded so that they are copied with one move.
+#[derive(Clone, Copy)]
+pub struct Number {
+    pub padded: [u8; LONGEST],
+    pub length: u8,
 }
 
-pub fn runs_of(text: &[u8], member: impl Fn(u8) -> bool) -> impl Iterator<Item = Range<usize>> {
-    let mut end = 0;
-    std::iter::from_fn(move || {
-        let start = end + text[end..].iter().position(|&byte| member(byte))?;
-        end = start + text[start..].iter().take_while(|&&byte| member(byte)).count();
-        Some(start..end)
-    })
-}
-
-/// The runs of a needle that a block may have spelled. One at the needle's edge may be the end of
-/// a longer one.
-pub fn may_be_spelled(needle: &[u8]) -> impl Iterator<Item = Range<usize>> {
-    runs(needle).filter(|run| run.len() >= SHORTEST || run.start == 0 || run.end == needle.len())
+impl Number {
+    pub const EMPTY: Number = Number { padded: [0; LONGEST], length: 0 };
 }
 
 /// The digits that a number is spelled with.
@@ -44,33 +30,6 @@ pub enum Digits {
 
 impl Digits {
     pub const ALL: [Digits; 4] = [Digits::Decimal, Digits::Lower, Digits::Upper, Digits::Mixed];
-
-    pub fn of(number: &[u8]) -> Digits {
-        let cases = number.iter().fold(0, |cases, digit| {
-            cases | usize::from(*digit >= b'a') | usize::from(digit.is_ascii_uppercase()) << 1
-        });
-        Digits::ALL[cases]
-    }
-
-    pub fn write(self, number: &[u8], bits: &mut BitWriter) {
-        let value = |digit: u8| u64::from((digit & 15) + 9 * (digit >> 6));
-        match self {
-            Digits::Decimal => {
-                for group in number.chunks(3) {
-                    let sum = group.iter().fold(0, |sum, &digit| sum * 10 + value(digit));
-                    bits.write(sum, decimal_bits(group.len()));
-                }
-            }
-            Digits::Lower | Digits::Upper => {
-                number.iter().for_each(|&digit| bits.write(value(digit), 4));
-            }
-            Digits::Mixed => {
-                for &digit in number {
-                    bits.write(value(digit) | u64::from(digit.is_ascii_uppercase()) << 4, 5);
-                }
-            }
-        }
-    }
 
     /// Fills `number` with the next digits.
     #[inline]

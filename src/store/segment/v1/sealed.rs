@@ -2,99 +2,80 @@
 
 use std::sync::Arc;
 
-use fixedbitset::FixedBitSet;
-
-use super::file::{File, SectionId};
-use super::opened::Opened;
+use super::automaton::{Automaton, Model};
+use super::code::Code;
+use super::directory::Directory;
 use super::read::Blocks;
-use super::search::Search;
+use super::table::Table;
+use super::times::times;
 use crate::codec::Malformed;
-use crate::grammar::{Needle, Scanner};
-use crate::store::block::{self, Block, Label, LineNumber, StreamId};
+use crate::grammar::Grammar;
+use crate::store::block::{Block, Label, LineNumber, StreamId};
 use crate::store::error::Fault;
 use crate::store::filter::{Filter, Plan};
-use crate::store::names::Span;
-use crate::store::segment::cache::Shelf;
-use crate::store::segment::contract::{BlockReader, Grain, RuledOut, Segment, Selection, Summary};
-use crate::store::storage::Bytes;
+use crate::store::segment::cache::{Cache, Cached};
+use crate::store::segment::contract::{BlockReader, Grain, Segment, Selection, Summary};
+use crate::store::segment::file::File;
 use crate::time::Millis;
 
-/// The blocks of a new segment that are read back.
-const READ_BACK: usize = 24;
+// The sections that are read. The four between the model and the data are the index.
+const DIRECTORY: usize = 0;
+const RULES: usize = 1;
+const MODEL: usize = 2;
+const DATA: usize = 7;
+pub const SECTIONS: usize = 8;
 
 pub struct Sealed {
-    pub file: Opened,
+    pub file: File,
+    cache: Arc<Cache>,
+    /// It is made only for rules that are valid.
+    automaton: Cached<Automaton>,
 }
 
 impl Sealed {
-    pub fn open(bytes: Bytes, span: Span, shelf: Shelf) -> Result<Sealed, Fault> {
-        Ok(Sealed { file: Opened::new(File::open(bytes, span)?, shelf) })
+    pub fn new(file: File, cache: Arc<Cache>) -> Sealed {
+        Sealed { file, cache, automaton: Cached::default() }
     }
 
-    /// Reads back the index and a sample of the blocks of a new segment. That catches a bad write
-    /// while the journal still exists, and spares the first query the checks and the unpacking.
-    pub fn read_back(&self) -> Result<(), Malformed> {
-        self.file.file.input(SectionId::Lists).and(self.file.file.input(SectionId::Grams))?;
-        Search::new(&self.file, None)?;
-        self.read_blocks(self.file.directory()?.blocks() / READ_BACK + 1)
+    fn directory(&self) -> Result<Directory<'_>, Malformed> {
+        Directory::parse(self.file.input(DIRECTORY)?)
     }
 
-    /// Checks every checksum, and that every block decodes.
-    pub fn verify(&self) -> Result<(), Malformed> {
-        self.file.file.check_every_page()?;
-        self.read_blocks(1)
-    }
-
-    fn read_blocks(&self, stride: usize) -> Result<(), Malformed> {
-        let (directory, mut reader) = (self.file.directory()?, Blocks::new(&self.file)?);
-        let mut text = Vec::new();
-        let mut indexes = (0..directory.blocks()).step_by(stride);
-        indexes.try_for_each(|index| reader.read(&directory.block(index)?, &mut text))
+    fn blocks(&self) -> Result<Blocks<'_>, Malformed> {
+        let (table, model) =
+            (Table::parse(self.file.input(RULES)?)?, Model::parse(self.file.input(MODEL)?)?);
+        let load =
+            || table.validate().and_then(|()| Automaton::new(&model, Code::count(table.symbols())));
+        let automaton = self.automaton.get(&self.cache, load)?;
+        Ok(Blocks::new((self.directory()?, self.file.section(DATA)), table, (model, automaton)))
     }
 }
 
 impl Segment for Sealed {
     fn summary(&self) -> Summary {
-        self.file.file.summary
+        self.file.summary
     }
 
     fn labels(&self) -> Result<Vec<Label>, Fault> {
-        Ok(self.file.directory()?.labels()?)
+        Ok(self.directory()?.labels()?)
     }
 
     fn label(&self, block: &Block) -> Result<Label, Fault> {
-        Ok(self.file.directory()?.label(block.label)?)
+        Ok(self.directory()?.label(block.label)?)
     }
 
-    fn select(&self, filter: &Filter, plan: Option<Plan>, _: Grain) -> Result<Selection, Fault> {
-        let directory = self.file.directory()?;
-        let mut candidates = FixedBitSet::with_capacity(directory.blocks());
-        candidates.insert_range(..);
-        let mut search = Search::new(&self.file, plan)?;
-        let narrowed = filter.narrow(&mut search, &mut candidates)?;
-        candidates.extend(directory.packed());
-        let by_filter = search.filtered.difference_count(&candidates) as u64;
-        Ok(Selection {
-            blocks: candidates
-                .ones()
-                .map(|index| directory.block(index))
-                .collect::<Result<_, _>>()?,
-            total: directory.blocks(),
-            plan: if narrowed { Plan::Climb } else { Plan::Scan },
-            steps: search.steps,
-            ruled_out: RuledOut {
-                by_climb: candidates.count_zeroes(..) as u64 - by_filter,
-                by_filter,
-            },
-        })
+    fn select(&self, _: &Filter, _: Option<Plan>, _: Grain) -> Result<Selection, Fault> {
+        let directory = self.directory()?;
+        let blocks = (0..directory.blocks()).map(|index| directory.block(index));
+        Ok(Selection::all(blocks.collect::<Result<_, _>>()?))
     }
 
     fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Fault> {
-        Ok(self.file.directory()?.find(stream, line)?)
+        Ok(self.directory()?.find(stream, line)?)
     }
 
     fn reader(self: Arc<Self>, _: u64) -> Result<Box<dyn BlockReader>, Fault> {
-        Ok(Box::new(Reader::try_new(self, |sealed| Blocks::new(&sealed.file))?))
+        Ok(Box::new(Reader::try_new(self, |sealed| sealed.blocks())?))
     }
 }
 
@@ -115,15 +96,11 @@ impl BlockReader for Reader {
         Ok(self.with_dependent_mut(|_, reader| reader.read(block, text))?)
     }
 
-    fn times(&mut self, block: &Block, text: &[u8], wanted: &[u32]) -> Result<Vec<Millis>, Fault> {
+    fn times(&mut self, block: &Block, wanted: &[u32]) -> Result<Vec<Millis>, Fault> {
         let (label, marks) =
             (self.borrow_owner().label(block)?, self.borrow_dependent().marks(block)?);
-        Ok(block::times(&label, block, &marks, text, wanted))
-    }
-
-    fn count(&mut self, block: &Block, needle: &Needle) -> Result<Option<u64>, Fault> {
-        let countable = !block.packed && needle.bytes().len() <= Scanner::LONGEST_NEEDLE;
-        let count = countable.then(|| self.with_dependent_mut(|_, it| it.count(block, needle)));
-        Ok(count.transpose()?)
+        let mut text = Vec::new();
+        self.read(block, &mut text)?;
+        Ok(times(&label, block, &marks, &text, wanted))
     }
 }

@@ -6,7 +6,6 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::codec::{Input, Malformed, Output};
-use crate::grammar::prefetch;
 use crate::store::error::Fault;
 use crate::store::names::Span;
 use crate::store::record::{self, Kind, Place};
@@ -14,25 +13,15 @@ use crate::store::segment::contract::Summary;
 use crate::store::storage::Bytes;
 use crate::time::Millis;
 
-const KIND: Kind = Kind { magic: b"oesp-seg", versions: 1..=1 };
+const KIND: Kind = Kind { magic: b"oesp-seg", versions: 1..=2 };
 const PAGE: usize = 4096;
 
-/// The sections, in the file's order.
-#[derive(Clone, Copy)]
-pub enum SectionId {
-    Directory,
-    Rules,
-    Model,
-    ListIndex,
-    GramIndex,
-    Lists,
-    Grams,
-    Data,
+/// A file of the newest version.
+pub fn assemble(span: Span, summary: Summary, sections: &[Vec<u8>]) -> Vec<u8> {
+    assemble_as(*KIND.versions.end(), span, summary, sections)
 }
 
-pub const SECTIONS: usize = SectionId::Data as usize + 1;
-
-pub fn assemble(span: Span, summary: Summary, sections: [Vec<u8>; SECTIONS]) -> Vec<u8> {
+pub fn assemble_as(version: u32, span: Span, summary: Summary, sections: &[Vec<u8>]) -> Vec<u8> {
     let mut header = Vec::new();
     for number in [span.first.0, span.last.0, summary.lines, summary.bytes] {
         header.put_number(number);
@@ -42,10 +31,10 @@ pub fn assemble(span: Span, summary: Summary, sections: [Vec<u8>; SECTIONS]) -> 
     }
     sections.iter().for_each(|section| header.put_number(section.len() as u64));
 
-    let mut file = KIND.preamble();
+    let mut file = Kind { versions: version..=version, ..KIND }.preamble();
     record::append(&mut file, 0, &header);
     let start = file.len();
-    sections.into_iter().for_each(|section| file.extend(section));
+    sections.iter().for_each(|section| file.extend(section));
     let checksums: Vec<u32> = file[start..].chunks(PAGE).map(crc32fast::hash).collect();
     file.extend(checksums.into_iter().flat_map(u32::to_le_bytes));
     file
@@ -53,11 +42,12 @@ pub fn assemble(span: Span, summary: Summary, sections: [Vec<u8>; SECTIONS]) -> 
 
 pub struct File {
     bytes: Bytes,
+    pub version: u32,
     pub summary: Summary,
     /// Where the sections lie in `bytes`. The page checksums follow them.
     body: Range<usize>,
     /// Each section's end in the body.
-    ends: [usize; SECTIONS],
+    ends: Vec<usize>,
     /// A bit for each page that has been found sound.
     checked: Vec<AtomicU64>,
 }
@@ -65,7 +55,7 @@ pub struct File {
 impl File {
     /// Opens the file that should hold the segments `span`.
     pub fn open(bytes: Bytes, span: Span) -> Result<File, Fault> {
-        let (_, mut input) = KIND.open((*bytes).as_ref())?;
+        let (version, mut input) = KIND.open((*bytes).as_ref())?;
         let mut header = record::read(&mut input, Place::AFTER_PREAMBLE)?;
         if [header.number::<u64>()?, header.number()?] != [span.first.0, span.last.0] {
             return Err(Fault::Damaged("it holds another segment than its name says"));
@@ -74,10 +64,10 @@ impl File {
         let mut time = || header.signed().map(Millis);
         let (first_read, last_read, earliest, latest) = (time()?, time()?, time()?, time()?);
         let summary = Summary { lines, bytes: text, first_read, last_read, earliest, latest };
-        let (mut ends, mut size) = ([0; SECTIONS], 0);
-        for end in &mut ends {
+        let (mut ends, mut size) = (Vec::new(), 0);
+        while !header.rest().is_empty() {
             size += header.number::<u32>()? as usize;
-            *end = size;
+            ends.push(size);
         }
         let pages = size.div_ceil(PAGE);
         if input.rest().len() != size + 4 * pages {
@@ -85,32 +75,34 @@ impl File {
         }
         let start = (*bytes).as_ref().len() - input.rest().len();
         let checked = (0..pages.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        Ok(File { bytes, summary, body: start..start + size, ends, checked })
+        Ok(File { bytes, version, summary, body: start..start + size, ends, checked })
     }
 
-    pub fn section(&self, id: SectionId) -> Section<'_> {
+    pub fn sections(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn section(&self, index: usize) -> Section<'_> {
         let (body, checksums) = (*self.bytes).as_ref()[self.body.start..].split_at(self.body.len());
-        let start = (id as usize).checked_sub(1).map_or(0, |previous| self.ends[previous]);
-        // Blocks are small beside the work of decoding them, so they are checked at every read,
-        // which also catches a page that decayed on disk after its first check.
-        let checked = (!matches!(id, SectionId::Data)).then_some(&self.checked[..]);
+        let (start, end) =
+            (index.checked_sub(1).map_or(0, |before| self.ends[before]), self.ends[index]);
         Section {
             body,
             checksums: checksums.as_chunks().0,
-            checked,
+            checked: Some(&self.checked),
             start,
-            end: self.ends[id as usize],
+            end,
         }
     }
 
     /// A whole section, checked.
-    pub fn input(&self, id: SectionId) -> Result<Input<'_>, Malformed> {
-        let section = self.section(id);
+    pub fn input(&self, index: usize) -> Result<Input<'_>, Malformed> {
+        let section = self.section(index);
         section.get(0..section.end - section.start).map(Input::new)
     }
 
     pub fn check_every_page(&self) -> Result<(), Malformed> {
-        Section { start: 0, ..self.section(SectionId::Data) }.get(0..self.body.len()).map(drop)
+        Section { end: self.body.len(), ..self.section(0) }.get_afresh(0..self.body.len()).map(drop)
     }
 }
 
@@ -139,16 +131,10 @@ impl<'a> Section<'a> {
         Ok(bytes)
     }
 
-    /// As [`Section::get`], with what follows left on, unchecked, so that words can be read whole.
-    #[inline]
-    pub fn get_padded(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
-        self.get(range.clone()).map(|_| &self.body[self.start + range.start..])
-    }
-
-    /// Starts loading the byte at `offset` into the cache.
-    #[inline]
-    pub fn prefetch(&self, offset: usize) {
-        self.body.get(self.start + offset).into_iter().for_each(prefetch);
+    /// Checks the pages even if they were sound before, which catches one that has decayed on disk.
+    /// That is cheap beside decoding them.
+    pub fn get_afresh(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
+        Section { checked: None, ..*self }.get(range)
     }
 
     fn check(&self, page: usize) -> Result<(), Malformed> {
