@@ -23,8 +23,8 @@ pub enum Home {
     OnlyPieces,
     Ids,
     IdsAndNumbers,
-    /// In a number and in no piece, unless the frame has a loose dot.
-    OnlyNumbers,
+    /// It has a dot, so the filter of long numbers has it wherever it lies.
+    Filter,
 }
 
 /// The longest first.
@@ -63,7 +63,7 @@ pub fn anchors(needle: &Needle) -> Vec<(Needle, Home)> {
     }
     found.push((constant_from..text.len(), Home::OnlyPieces));
     let dotted = digits::runs(text).filter(|run| text[run.clone()].contains(&b'.'));
-    found.extend(dotted.map(|run| (run, Home::OnlyNumbers)));
+    found.extend(dotted.map(|run| (run, Home::Filter)));
     found.retain(|(span, _)| span.len() >= SHORTEST);
     found.sort_by_key(|(span, _)| Reverse(span.len()));
     found.into_iter().take(MOST).map(|(span, home)| (needle.part(span), home)).collect()

@@ -158,16 +158,18 @@ pub struct Index {
     lists: Vec<u32>,
 }
 
-/// An entry in more than one frame of so many is taken to be in all.
+/// An entry in more than one frame of so many is taken to be in all from its first to its last.
 const DENSE: usize = 4;
 
-/// The section for each entry's frames, which are ascending. A list is its length plus two, or one
-/// for all frames, and then the gaps, all in Elias's gamma code.
+/// The section for each entry's frames, which are ascending. A list is its length plus two and then
+/// the gaps; or one, and the gaps to the ends of a range. All are in Elias's gamma code.
 pub fn write_lists(lists: &[Vec<u32>], frames: usize) -> Vec<u8> {
     let mut bits = BitWriter::default();
     for list in lists {
-        if list.len() * DENSE > frames {
-            bits.write_gamma(1);
+        if let [first, .., last] = list[..]
+            && list.len() * DENSE > frames
+        {
+            [1, first + 1, last - first].into_iter().for_each(|it| bits.write_gamma(it.into()));
             continue;
         }
         bits.write_gamma(list.len() as u64 + 2);
@@ -186,8 +188,9 @@ fn read_list(
     mut found: impl FnMut(Range<usize>),
 ) -> Result<(), Malformed> {
     let Some(length) = bits.read_gamma().checked_sub(2) else {
-        found(0..frames);
-        return Ok(());
+        let (after_first, more) = (bits.read_gamma() as usize, bits.read_gamma() as usize);
+        let sound = after_first > 0 && after_first + more <= frames;
+        return sound.then(|| found(after_first - 1..after_first + more)).ok_or(Malformed);
     };
     let mut next = 0;
     for _ in 0..length {

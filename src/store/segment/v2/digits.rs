@@ -30,6 +30,11 @@ pub fn runs(text: &[u8]) -> impl Iterator<Item = std::ops::Range<usize>> {
     .filter(|run| run.len() >= SHORTEST)
 }
 
+/// Adds the keys of each dotted run.
+pub fn add_all_keys(text: &[u8], keys: &mut Vec<u32>) {
+    runs(text).for_each(|run| add_keys(&text[run], keys));
+}
+
 /// Adds the keys of a dotted run.
 pub fn add_keys(run: &[u8], keys: &mut Vec<u32>) {
     let (mut window, mut hashes, mut last) = (0u32, [0; SHORTEST - KEY + 1], None);
@@ -74,7 +79,7 @@ mod tests {
 
     fn keys_of(text: &str) -> Vec<u32> {
         let mut keys = Vec::new();
-        runs(text.as_bytes()).for_each(|run| add_keys(&text.as_bytes()[run], &mut keys));
+        add_all_keys(text.as_bytes(), &mut keys);
         keys
     }
 

@@ -42,8 +42,6 @@ pub struct Frame {
     pub digits: Range<usize>,
     /// The most digits in a row that any of its numbers has.
     pub longest_run: usize,
-    /// It has a dot between two digits that is not within a number.
-    pub loose_dot: bool,
 }
 
 /// Where a block is within its frame.
@@ -79,7 +77,7 @@ impl Directory {
         for frame @ Frame { ids: [hex, base62], .. } in &self.frames {
             put(&[2 * frame.blocks.len() + usize::from(frame.plain), frame.data.len()]);
             put(&[hex.len(), base62.len(), frame.digits.len(), frame.chunk, frame.rare.len()]);
-            put(&[2 * frame.longest_run + usize::from(frame.loose_dot)]);
+            put(&[frame.longest_run]);
         }
         let mut last = FIRST;
         for block in &self.blocks {
@@ -123,8 +121,7 @@ impl Directory {
                 all.chunks.get(chunk).filter(|chunk| rare.end <= chunk.bytes).ok_or(Malformed)?;
                 used[chunk] = rare.end;
             }
-            let (plain, run) = (first % 2 == 1, size(&mut input)?);
-            let (longest_run, loose_dot) = (run / 2, run % 2 == 1);
+            let (plain, longest_run) = (first % 2 == 1, size(&mut input)?);
             last = Frame {
                 plain,
                 blocks,
@@ -134,7 +131,6 @@ impl Directory {
                 chunk,
                 rare,
                 longest_run,
-                loose_dot,
                 lines: 0,
                 bytes: 0,
             };

@@ -39,9 +39,10 @@ struct Verdict {
     entered: u32,
     left: u32,
     needs: Needs,
+    ends_line: bool,
 }
 
-const UNJUDGED: Verdict = Verdict { entered: u32::MAX, left: 0, needs: 0 };
+const UNJUDGED: Verdict = Verdict { entered: u32::MAX, left: 0, needs: 0, ends_line: false };
 
 /// What a slot may hold: the needle's positions that its bytes can stand at, and how many it has.
 #[derive(Clone, Copy)]
@@ -176,7 +177,7 @@ impl Matcher {
                 verdict = self.judge(tables, unit as usize, possible);
             }
             (needs, possible) = (needs | verdict.needs, verdict.left);
-            if tables.loaded.plans[unit as usize].ends_line {
+            if verdict.ends_line {
                 if needs & CERTAIN != 0 {
                     lines.push(line);
                 } else if needs != 0 {
@@ -247,7 +248,8 @@ impl Matcher {
             self.possible.push(Possible { all, through });
             self.possible.len() as u32 - 1
         });
-        self.verdicts[unit] = Verdict { entered, left, needs };
+        self.verdicts[unit] =
+            Verdict { entered, left, needs, ends_line: tables.loaded.plans[unit].ends_line };
         self.verdicts[unit]
     }
 

@@ -119,11 +119,10 @@ impl<'a> Search<'a> {
         let mut found = FixedBitSet::with_capacity(candidates.len());
         let frames = &self.directory.frames;
         found.extend(candidates.ones().filter(|&it| frames[it].plain));
-        if matches!(home, Home::IdsAndNumbers | Home::OnlyNumbers) {
+        if matches!(home, Home::IdsAndNumbers | Home::Filter) {
             self.add_numbers(anchor.bytes(), candidates, &mut found)?;
         }
-        if home == Home::OnlyNumbers {
-            found.extend(candidates.ones().filter(|&it| frames[it].loose_dot));
+        if home == Home::Filter {
             return Ok(Some((found, Cause::Values)));
         }
         if home != Home::OnlyPieces {
@@ -178,7 +177,7 @@ impl<'a> Search<'a> {
         candidates: &FixedBitSet,
         found: &mut FixedBitSet,
     ) -> Result<(), Malformed> {
-        let longest = run.split(|&byte| byte == b'.').map(<[u8]>::len).max().unwrap_or(0);
+        let longest = if run.contains(&b'.') { 0 } else { run.len() };
         let (filters, mut keys) = (self.opened.section(Part::Digits), Vec::new());
         digits::add_keys(run, &mut keys);
         for index in candidates.ones() {

@@ -24,10 +24,17 @@ use crate::store::segment::{file, sketch};
 /// Frames share a chunk for their rare pieces until it has this much.
 const SHARED_CHUNK: usize = 256 << 10;
 
-/// zstd's level for little text, and for much.
-const THOROUGH: i32 = 9;
-const QUICK: i32 = 5;
-const LITTLE: usize = 1 << 20;
+/// zstd's level for the directory and the model.
+const TABLE_LEVEL: i32 = 9;
+
+/// zstd's level for chunks that have so much text in all. A little is worth more time for each byte.
+fn chunk_level(bytes: usize) -> i32 {
+    match bytes >> 10 {
+        ..256 => 14,
+        256..1024 => 9,
+        _ => 5,
+    }
+}
 
 /// The file that has the lines of `sources`.
 pub fn seal(sources: &[Arc<dyn Segment>], span: Span) -> Result<Vec<u8>, Unreadable> {
@@ -61,7 +68,6 @@ pub fn seal(sources: &[Arc<dyn Segment>], span: Span) -> Result<Vec<u8>, Unreada
             blocks,
             ids,
             longest_run,
-            loose_dot: split.loose_dot,
             ..Frame::default()
         });
     }
@@ -80,7 +86,7 @@ pub fn seal(sources: &[Arc<dyn Segment>], span: Span) -> Result<Vec<u8>, Unreada
     sections[Part::Model as usize] = model.write();
     sections[Part::Directory as usize] = directory.write();
     (sections[Part::Sketch as usize], sections[Part::Dictionary as usize]) = (sketch, grammar);
-    COMPRESSED.into_iter().for_each(|part| sections[part] = compress(&sections[part], THOROUGH));
+    COMPRESSED.into_iter().for_each(|part| sections[part] = compress(&sections[part], TABLE_LEVEL));
     Ok(file::assemble(span, summary(sources, &directory), &sections))
 }
 
@@ -182,8 +188,7 @@ fn chunks(
             texts.push(Text::Rare(rare));
         }
     }
-    let little = directory.frames.iter().map(|frame| frame.rare.len()).sum::<usize>() <= LITTLE;
-    let level = if little { THOROUGH } else { QUICK };
+    let level = chunk_level(directory.frames.iter().map(|frame| frame.rare.len()).sum());
     let packed =
         texts.into_par_iter().map_init(|| plan.reader(), |reader, text| pack(text, level, reader));
     let mut section = Vec::new();

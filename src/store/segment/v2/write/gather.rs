@@ -44,7 +44,6 @@ pub struct Split {
     pub distinct: Vec<Value>,
     /// Of its long numbers, each once.
     pub keys: Vec<u32>,
-    pub loose_dot: bool,
     /// Each line's time, as a signed change from the one before.
     times: Vec<u8>,
 }
@@ -154,7 +153,6 @@ impl Gatherer {
                 split.make_plain();
             }
         }
-        split.loose_dot = std::mem::take(&mut self.splitter.loose_dot);
         split.keys.sort_unstable();
         split.keys.dedup();
         split.keys.shrink_to_fit();
@@ -172,7 +170,7 @@ impl Gatherer {
         if followers.is_empty() {
             followers.resize(FOLLOWERS, all.pieces.intern(b"\n"));
         }
-        let (mut from, mut situation) = (0, 0);
+        let (mut line, mut from, mut situation) = (0, 0, 0);
         while from < text.len() {
             let (piece, then, next) = match splitter.next(text, from) {
                 Cut::End(end) => (&text[from..end], None, end),
@@ -182,22 +180,21 @@ impl Gatherer {
                     }
                     let distinct = &mut split.distinct;
                     let hash = |value: Value| value.mixed().rotate_left(26);
-                    let index = match seen
-                        .find(hash(value), |&it| distinct[usize::from(it)] == value)
-                    {
-                        Some(&index) => index,
-                        None => {
-                            let index = distinct.len().try_into().ok()?;
-                            distinct.push(value);
-                            let number = if kind == Kind::Id { &[] } else { &text[start..end] };
-                            digits::runs(number)
-                                .for_each(|run| digits::add_keys(&number[run], &mut split.keys));
-                            seen.insert_unique(hash(value), index, |&it| {
-                                hash(distinct[usize::from(it)])
-                            });
-                            index
-                        }
-                    };
+                    let index =
+                        match seen.find(hash(value), |&it| distinct[usize::from(it)] == value) {
+                            Some(&index) => index,
+                            None => {
+                                let index = distinct.len().try_into().ok()?;
+                                distinct.push(value);
+                                if kind != Kind::Id {
+                                    digits::add_all_keys(&text[start..end], &mut split.keys);
+                                }
+                                seen.insert_unique(hash(value), index, |&it| {
+                                    hash(distinct[usize::from(it)])
+                                });
+                                index
+                            }
+                        };
                     split.values.push(index);
                     (&text[from..start], Some(kind), end)
                 }
@@ -216,6 +213,10 @@ impl Gatherer {
             if then.is_none() {
                 split.lines.push(all.templates.intern(items));
                 items.clear();
+                let line = &text[std::mem::replace(&mut line, next)..next];
+                if std::mem::take(&mut splitter.loose_dot) {
+                    digits::add_all_keys(line, &mut split.keys);
+                }
             }
             from = next;
         }
