@@ -16,7 +16,7 @@ use oesp::internals::Needle;
 use oesp::internals::store::{
     self, Batch, Block, Cursor, Drafter, Filter, Grain, Label, Options, Reader, StreamId, Writer,
 };
-use oesp::internals::time::{Clock, Millis};
+use oesp::internals::time::{Dater, Millis};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
@@ -120,12 +120,12 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
 /// The whole lines of `text`, in batches as the tailer makes them.
 fn batches(mut text: &[u8], log: &Path) -> impl Iterator<Item = Batch> {
     let label = Label::new(StreamId(0), log.into(), "UTC".into(), Millis::now());
-    let mut clock = Clock::new(&label.zone);
+    let mut dater = Dater::new("UTC".into());
     std::iter::from_fn(move || {
         let from = text.len().min(256 << 10);
         let end = memchr::memrchr(b'\n', &text[..from]).or_else(|| memchr::memchr(b'\n', text))?;
         let lines = text.split_off(..=end)?.to_vec();
-        Some(Batch::new(label.clone(), lines, Vec::new(), &mut clock))
+        Some(Batch::new(label.clone(), lines, Vec::new(), &mut dater, Millis::now()))
     })
 }
 

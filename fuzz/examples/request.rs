@@ -10,7 +10,7 @@ use oesp::internals::answer::{Output, read_store};
 use oesp::internals::protocol::{Position, Request};
 use oesp::internals::query::{Engine, Observer};
 use oesp::internals::store::{Batch, Label, Options, StreamId, Writer};
-use oesp::internals::time::{Clock, Millis};
+use oesp::internals::time::{Dater, Millis};
 use tempfile::TempDir;
 
 const SEEDS: [&str; 8] = [
@@ -32,8 +32,8 @@ static STORE: LazyLock<(Engine, TempDir)> = LazyLock::new(|| {
         let name = Path::new(&format!("/{}.log", number % 2)).into();
         let label = Label::new(StreamId(number % 2), name, "UTC".into(), Millis::now());
         let text = format!("202{number}-01-05 10:00:00 GET /É 200\r\n\tat main\n\n\x1b[0m 12345\n");
-        let mut clock = Clock::new("UTC");
-        writer.append(&Batch::new(label, text.into(), b"\xff".into(), &mut clock));
+        let mut dater = Dater::new("UTC".into());
+        writer.append(&Batch::new(label, text.into(), b"\xff".into(), &mut dater, Millis::now()));
         if number == 1 {
             writer.freeze().unwrap();
             sealer.run(Millis::now()).unwrap();

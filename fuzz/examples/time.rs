@@ -1,8 +1,8 @@
-//! Any line and any `--since` give a time or none, whatever was read before.
+//! Any lines, any `time_format` and any `--since` give a time or none.
 
 #![no_main]
 
-use oesp::internals::time::{Clock, Millis, parse_argument, stored_zone};
+use oesp::internals::time::{Dater, Millis, Rules, check_format, is_written_in, parse_argument, stored_zone};
 
 const LINES: [&str; 16] = [
     "2026-01-05T10:00:00.123456+01:00 up",
@@ -17,7 +17,7 @@ const LINES: [&str; 16] = [
     "level=info time=\"9999-12-31T23:59:60Z\"",
     "type=LOGIN msg=audit(1767614400.123:7):",
     "2026-01-05 10:00 Europe/Paris",
-    "1h30m ago",
+    "%d/%m/%Y %H:%M",
     "-19998y",
     "@1700000000",
     "yesterday UTC",
@@ -37,9 +37,13 @@ libfuzzer_sys::fuzz_target!(init: oesp_fuzz::seed("time", seeds()), |input: &[u8
     let zone = ZONES[usize::from(choice & 3)];
     let reference = Millis(REFERENCES[usize::from(choice >> 2 & 3)]);
     let now = jiff::ZonedDateTime::new(reference.into(), stored_zone(zone).unwrap());
-    let mut clock = Clock::new(zone);
+    let first = String::from_utf8_lossy(text.split(|&byte| byte == b'\n').next().unwrap());
+    let rules = Rules { zone: zone.into(), format: check_format(&first).is_ok().then(|| first.into()) };
+    let (mut dater, whole) = (Dater::new(rules.clone()), [text, b"\n"].concat());
+    assert_eq!(dater.date(&whole, reference).last().unwrap().0, whole.len());
     for line in text.split(|&byte| byte == b'\n') {
-        assert_eq!(clock.read(line, reference), Clock::new(zone).read(line, reference));
+        dater.date(&[line, b"\n"].concat(), reference);
+        is_written_in(line, reference, &rules);
         _ = parse_argument(&String::from_utf8_lossy(line), &now);
     }
 });

@@ -43,6 +43,7 @@ fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result
     }
     let (began, outlet) = (Instant::now(), &mut outlet);
     let zone = (mode == Mode::Histogram).then(|| zone(&asked));
+    let by_time = zone.is_some() || asked.since.or(asked.until).is_some();
     let mut follower = follow.then(|| Follower::new(asked.position.clone()));
     let resumed = follower.as_ref().and_then(Follower::resumed);
     let search = &mut Search::new(engine, conditions(asked), resumed, outlet)?;
@@ -73,6 +74,7 @@ fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result
     Ok(Done {
         lines: Some(lines),
         unknown_sources: unknown.collect(),
+        dated_by_reading: by_time && outlet.stats.dated_by_reading,
         histogram: histogram.map(|query::Histogram { seconds, buckets }| protocol::Histogram {
             bucket_seconds: seconds,
             buckets: buckets.into_iter().map(|(start, count)| Bucket { start, count }).collect(),

@@ -85,6 +85,8 @@ pub struct Source {
     pub strip_ansi: bool,
     /// An IANA name or a fixed offset. `None` is the system's zone.
     pub timezone: Option<String>,
+    /// How its times are written, as for strftime. `None` means that this is worked out.
+    pub time_format: Option<String>,
     pub max_line_size: usize,
 }
 
@@ -174,6 +176,7 @@ impl Source {
             format: Format::default(),
             strip_ansi: false,
             timezone: None,
+            time_format: None,
             max_line_size: DEFAULT_MAX_LINE,
         }
     }

@@ -52,7 +52,16 @@ const LIMITS: Section = Section {
 };
 const SOURCE: Section = Section {
     place: "in [[source]]",
-    keys: &["paths", "exclude", "encoding", "format", "strip_ansi", "timezone", "max_line_size"],
+    keys: &[
+        "paths",
+        "exclude",
+        "encoding",
+        "format",
+        "strip_ansi",
+        "timezone",
+        "time_format",
+        "max_line_size",
+    ],
 };
 
 impl Section {
@@ -155,6 +164,7 @@ fn source(table: Entry, base: &Base) -> Result<Source> {
                 source.strip_ansi = entry.read("true or false", |text| text.parse().ok())?
             }
             "timezone" => source.timezone = timezone(entry)?,
+            "time_format" => source.time_format = Some(time_format(entry)?),
             "max_line_size" => source.max_line_size = size(entry, MAX_LINE_SIZE)? as usize,
             _ => return Err(SOURCE.unknown(entry)),
         }
@@ -212,6 +222,13 @@ fn encoding(entry: Entry) -> Result<String> {
             label == "auto" || Encoding::for_label_no_replacement(label.as_bytes()).is_some();
         known.then_some(label)
     })
+}
+
+fn time_format(entry: Entry) -> Result<String> {
+    let format = entry.string().ok_or_else(|| entry.refuse("use a format in quotes"))?;
+    time::check_format(format)
+        .map(|()| format.into())
+        .map_err(|error| entry.refuse(error.to_string()))
 }
 
 fn timezone(entry: Entry) -> Result<Option<String>> {

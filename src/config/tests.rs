@@ -52,7 +52,8 @@ fn the_example_loads_and_shows_the_real_defaults() {
     assert_eq!(full.retention.max_size, Some(10 * GIB));
     assert_eq!(full.checkpoint_interval, shipped.checkpoint_interval);
     assert_eq!((full.index, full.limits), (shipped.index, shipped.limits));
-    assert_eq!(full.sources[1], Source::new(vec!["/var/log/app/**/*.log".into()]));
+    let example = Source { time_format: None, ..full.sources[1].clone() };
+    assert_eq!(example, Source::new(vec!["/var/log/app/**/*.log".into()]));
 }
 
 #[test]
@@ -73,6 +74,7 @@ fn every_key_reaches_its_field() {
         format = "cri"
         strip_ansi = true
         timezone = "+02:00"
+        time_format = "%d/%m/%Y %T"
         max_line_size = 1_000
         "#,
     );
@@ -97,6 +99,7 @@ fn every_key_reaches_its_field() {
             format: Format::Cri,
             strip_ansi: true,
             timezone: Some("+02:00".into()),
+            time_format: Some("%d/%m/%Y %T".into()),
             max_line_size: 1000,
         }],
     };
@@ -139,6 +142,7 @@ fn mistakes_are_refused_with_their_line_and_a_remedy() {
     refused("[[source]]\nformat = 'json'", 2, "\"plain\", \"docker\", \"cri\"");
     refused("[[source]]\nstrip_ansi = 'yes'", 2, "true or false");
     refused("[[source]]\ntimezone = 'Mars/Olympus'", 2, "IANA name");
+    refused("[[source]]\ntime_format = 'dd/MM/yyyy HH:mm'", 2, "such as \"%d/%m/%Y");
     refused("[[source]]\ntimezone = 'UTC+2'", 2, "\"+02:00\"");
     refused("data_dir = '~root/d'", 1, "~user");
     refused("data_dir = '$HOME/d'", 1, "not expanded");

@@ -37,6 +37,9 @@ pub(super) fn receive(
     }
     let zone = source.timezone.as_deref().map_or(Ok(None), time::parse_zone);
     let zone = zone.map_err(|error| error.to_string())?.unwrap_or_else(time::local_zone_name);
+    source.time_format.as_deref().map_or(Ok(()), time::check_format)?;
+    let rules =
+        time::Rules { zone: zone.into(), format: source.time_format.as_deref().map(Into::into) };
     let encoding = source.encoding.as_deref().unwrap_or("auto");
     let decoding = Decoding::new(encoding, source.format, source.strip_ansi, DEFAULT_MAX_LINE)?;
     let name: Arc<Path> = Path::new(OsStr::from_bytes(&source.name.0)).into();
@@ -47,7 +50,7 @@ pub(super) fn receive(
     ask(checkpoint, connection)?;
 
     let modified = source.modified.unwrap_or_else(Millis::now);
-    let label = Label::new(daemon.imports.new_stream(), name.clone(), zone.into(), modified);
+    let label = Label::new(daemon.imports.new_stream(), name.clone(), rules, modified);
     let mut import = Import::new(intake, known, label, decoding, source.modified)?;
     let oldest_segment = || store.snapshot().parts.first().map(|part| part.span().first);
     let oldest_before = oldest_segment();

@@ -14,8 +14,8 @@ use super::messages::{Message, STOPPING, Waiting};
 use crate::ingest::import::Destination;
 use crate::ingest::{Event, Origin, Source, Update};
 use crate::query::Sources;
-use crate::store::{Batch, Drafter, Label, Reader, StreamId};
-use crate::time::Clock;
+use crate::store::{Batch, Drafter, Label, Reader, StreamId, Writer};
+use crate::time::{Dater, Dating, Millis};
 
 /// Messages that may wait: enough to keep the indexer busy while the tailer rescans.
 const CAPACITY: usize = 8;
@@ -26,6 +26,9 @@ const BEHIND: usize = 2;
 /// A batch takes one more place in the channel for each of these, so large ones cannot pile up.
 const BYTES_PER_PLACE: usize = 3 << 19;
 
+/// What each stream's times have come to, and the last of them.
+type Datings = HashMap<StreamId, (Dating, Option<Millis>)>;
+
 type WeakWaiting = Weak<(Arc<Path>, u64)>;
 
 #[derive(Clone)]
@@ -34,12 +37,30 @@ pub struct Intake {
     store: Reader,
     health: Arc<Health>,
     waiting: Arc<Mutex<Vec<WeakWaiting>>>,
+    datings: Arc<Mutex<Datings>>,
 }
 
 impl Intake {
-    pub fn new(store: Reader, health: Arc<Health>) -> (Intake, Receiver<Message>) {
+    pub fn new(writer: &Writer, health: Arc<Health>) -> (Intake, Receiver<Message>) {
         let (sender, receiver) = crossbeam_channel::bounded(CAPACITY);
-        (Intake { sender, store, health, waiting: Arc::default() }, receiver)
+        let datings =
+            writer.streams().map(|it| (it.label.stream, (it.label.dating.clone(), it.time)));
+        let (store, datings) = (writer.reader(), Arc::new(Mutex::new(datings.collect())));
+        (Intake { sender, store, health, waiting: Arc::default(), datings }, receiver)
+    }
+
+    pub fn dating(&self, stream: StreamId) -> Dating {
+        self.datings.lock().get(&stream).map(|(dating, _)| dating.clone()).unwrap_or_default()
+    }
+
+    /// One that goes on from the stream's stored lines.
+    fn dater(&self, update: &Update) -> Dater {
+        match self.datings.lock().get(&update.stream) {
+            Some((dating, last)) if dating.rules == update.times => {
+                Dater::resume(dating.clone(), *last)
+            }
+            _ => Dater::new(update.times.clone()),
+        }
     }
 
     /// The text of these sources that has been read, and is not searchable yet.
@@ -86,18 +107,30 @@ impl Intake {
     /// A source's thread. It reads each line's time, and whenever the indexer is behind it parses
     /// for it too, so that the two share the work evenly.
     pub fn follow<S: Source>(&self, source: S) {
-        let (mut clocks, mut drafter) = (HashMap::new(), Drafter::default());
+        let (mut daters, mut drafter) = (HashMap::<_, Dater>::new(), Drafter::default());
         source.run(|event| {
             let message = match event {
                 Event::Update(update) => {
                     let waiting = self.announce(&update);
-                    let mut batch = batch(update, S::ORIGIN, &mut clocks);
+                    let dater = daters.entry(update.stream).or_insert_with(|| self.dater(&update));
+                    if dater.dating().rules != update.times {
+                        *dater = Dater::new(update.times.clone());
+                    }
+                    let mut batch = batch(update, S::ORIGIN, dater);
+                    if batch.lines() > 0 {
+                        let Label { stream, dating, .. } = &batch.label;
+                        self.datings.lock().insert(*stream, (dating.clone(), dater.last()));
+                    }
                     if self.sender.len() >= BEHIND {
                         batch.draft(&mut drafter);
                     }
                     Message::Batch(Box::new(batch), Some(waiting))
                 }
-                Event::Forget(stream) => Message::Forget(stream),
+                Event::Forget(stream) => {
+                    daters.remove(&stream);
+                    self.datings.lock().remove(&stream);
+                    Message::Forget(stream)
+                }
                 Event::Checkpoint => Message::Checkpoint(None),
                 Event::Synced(token, outcome) => Message::Synced(token, outcome),
             };
@@ -107,12 +140,11 @@ impl Intake {
     }
 }
 
-fn batch(update: Update, origin: Origin, clocks: &mut HashMap<Arc<str>, Clock>) -> Batch {
-    let Update { stream, name, zone, lines, unterminated, stamps, half, bookmark, modified } =
+fn batch(update: Update, origin: Origin, dater: &mut Dater) -> Batch {
+    let Update { stream, name, times, lines, unterminated, stamps, half, bookmark, modified } =
         update;
-    let clock = clocks.entry(zone.clone()).or_insert_with(|| Clock::new(&zone));
-    let label = Label::new(stream, name, zone, modified.into());
-    let mut batch = Batch::new(label, lines, half, clock);
+    let label = Label::new(stream, name, times, modified.into());
+    let mut batch = Batch::new(label, lines, half, dater, modified.into());
     batch.unterminated = unterminated;
     batch.stamp(stamps.iter().map(|stamp| (stamp.from, stamp.time.into())));
     batch.bookmark = origin.tag(&bookmark);

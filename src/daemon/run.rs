@@ -26,6 +26,7 @@ use crate::ingest::file::Tailer;
 use crate::ingest::import::Imported;
 use crate::query::Engine;
 use crate::store::Writer;
+use crate::time;
 
 /// How long a stop waits for the clients that were accepted before it. Most need milliseconds.
 const LAST_ANSWERS: Duration = Duration::from_secs(2);
@@ -47,12 +48,14 @@ pub fn run(origin: Origin) -> Result<(), Error> {
     let store = writer.reader();
     store.damage().iter().for_each(|error| log::error!("{error}"));
 
+    time::local_zone_warning().inspect(|warning| log::warn!("{warning}"));
+
     let ids = Arc::new(AtomicU64::new(writer.next_stream().0));
     let (saved, imported) = (Tailer::ORIGIN.saved(&writer), Imported::saved(&writer));
     let own = vec![config.data_dir.clone(), config.socket.clone()];
     let (tailer, tail) = Tailer::new(sources, saved, own, ids.clone());
     let health = Arc::new(Health::new());
-    let (intake, messages) = Intake::new(store.clone(), health.clone());
+    let (intake, messages) = Intake::new(&writer, health.clone());
     let (control, controls) = crossbeam_channel::unbounded();
     let jobs = sealing::start(sealer, control.clone(), health.clone())?;
     let indexer =

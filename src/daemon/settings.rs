@@ -53,8 +53,9 @@ impl Origin {
 fn source(source: &config::Source) -> Result<FileSet, FileSetError> {
     // The local zone is stored by name, so that lines keep their times if the system's changes.
     let zone = source.timezone.clone().unwrap_or_else(time::local_zone_name).into();
+    let times = time::Rules { zone, format: source.time_format.as_deref().map(Into::into) };
     let config::Source { paths, exclude, encoding, format, strip_ansi, max_line_size, .. } = source;
-    FileSet::new(paths, exclude, encoding, *format, *strip_ansi, *max_line_size, zone)
+    FileSet::new(paths, exclude, encoding, *format, *strip_ansi, *max_line_size, times)
 }
 
 fn group(name: &str) -> Result<u32, Error> {

@@ -16,6 +16,7 @@ use crate::config::Config;
 use crate::ingest::file;
 use crate::protocol::{Backlog, SourceStatus, Status};
 use crate::query::{Engine, Sources};
+use crate::time;
 
 /// Less than this on its way to the indexer is what any busy host has at any moment.
 const IN_PASSING: u64 = 64 << 10;
@@ -77,13 +78,14 @@ impl Daemon {
             offset: file.offset,
             lag: file.lag,
             state: file.state.into(),
+            time: self.intake.dating(file.file).to_string(),
             warnings: file.warnings,
         }));
         let vitals = self.health.lock();
         let own =
             vitals.paused.iter().chain(&vitals.sealing_failure).chain(&vitals.config_warnings);
         status.warnings.splice(0..0, own.cloned());
-        status.warnings.extend(tail.warnings);
+        status.warnings.extend(tail.warnings.into_iter().chain(time::local_zone_warning()));
         Status {
             state: if vitals.paused.is_some() { "paused" } else { "running" }.into(),
             ingested_bytes: vitals.ingested,

@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use super::decode::RecordTime;
 pub use crate::store::StreamId;
 use crate::store::Writer;
+use crate::time::Rules;
 
 /// Something that lines keep coming from.
 ///
@@ -64,8 +65,7 @@ pub struct Update {
     pub stream: StreamId,
     /// The path that users see. It never changes for one stream.
     pub name: Arc<Path>,
-    /// The time zone of times that are written without one.
-    pub zone: Arc<str>,
+    pub times: Rules,
     /// Whole lines, each ending in `\n`. Empty when only the state changed.
     pub lines: Vec<u8>,
     /// The last `\n` of `lines` was not in the source.

@@ -54,6 +54,8 @@ pub struct Import {
     /// When the text was last written, for times that have no year and lines that have no time.
     pub modified: Option<Millis>,
     pub timezone: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_format: Option<String>,
     /// These three are as in a source's settings.
     pub encoding: Option<String>,
     #[serde(default)]
@@ -163,6 +165,9 @@ pub struct Done {
     /// What the daemon had not read when the query began.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub backlog: Option<Backlog>,
+    /// The query went by time, and some of its lines have none of their own.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub dated_by_reading: bool,
     /// The files verified.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub files: Option<u64>,

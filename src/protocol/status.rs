@@ -42,5 +42,7 @@ pub struct SourceStatus {
     pub offset: u64,
     pub lag: u64,
     pub state: String,
+    /// How its times are written and in what zone, in words.
+    pub time: String,
     pub warnings: Vec<String>,
 }

@@ -4,15 +4,11 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
+use super::entries::Entries;
 use super::excerpt::{Owed, Passage, Role};
 use super::neighbours::{Neighbour, Neighbours};
 use super::spec::Query;
 use crate::store::{LineNumber, StreamId};
-use crate::time::Clock;
-
-/// How far above a match the first line of its record is looked for. Java cuts each stack trace at
-/// 1,024 frames, and a record may chain a few.
-const LONGEST_RECORD: u64 = 5000;
 
 /// What has been given of one stream, and what is owed.
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,46 +16,6 @@ pub struct Trail {
     /// The line after the last that was given.
     pub next: LineNumber,
     pub owed: Owed,
-}
-
-/// Tells which lines of one stream belong to the record before them.
-#[derive(Default)]
-struct Records {
-    /// A time has been seen, so any line without one does. Until then, only an indented one does.
-    timed: bool,
-    clock: Option<Clock>,
-}
-
-impl Records {
-    fn has_time(&mut self, line: &Neighbour) -> bool {
-        let label = &line.page.label;
-        let clock = self.clock.get_or_insert_with(|| Clock::new(&label.zone));
-        label.time_in(line.text(), clock).is_some()
-    }
-
-    fn continues(&mut self, line: &Neighbour) -> bool {
-        let starts = [&b" "[..], b"\t", b"Caused by:"];
-        !self.has_time(line) && (self.timed || starts.iter().any(|it| line.text().starts_with(it)))
-    }
-
-    /// The first line of the record that has line `number`, or `floor` if that is later.
-    fn start(&mut self, stream: StreamId, lines: Range<u64>, around: &mut Neighbours) -> u64 {
-        let floor = lines.start.max(lines.end.saturating_sub(LONGEST_RECORD));
-        let upward = || (floor..=lines.end).rev().map(LineNumber);
-        let mut stored = upward().map_while(|number| around.line(stream, number));
-        if let Some(head) = stored.find(|line| self.has_time(line)) {
-            self.timed = true;
-            return head.line().number.0;
-        }
-        let mut start = lines.end;
-        for line in upward().map_while(|number| around.line(stream, number)) {
-            start = line.line().number.0;
-            if !self.continues(&line) {
-                break;
-            }
-        }
-        start
-    }
 }
 
 /// Each gives any number of lines, one at a time.
@@ -90,7 +46,7 @@ pub struct Context {
     /// Lines that are not neighbours are to be told apart.
     separate: bool,
     trails: BTreeMap<StreamId, Trail>,
-    records: BTreeMap<StreamId, Records>,
+    records: BTreeMap<StreamId, Entries>,
     /// The stream of the last line given.
     current: Option<StreamId>,
     steps: VecDeque<Step>,
@@ -181,7 +137,8 @@ impl Context {
             return None;
         }
         let line = around.line(stream, *next)?;
-        owed.in_record = owed.in_record && self.records.entry(stream).or_default().continues(&line);
+        owed.in_record =
+            owed.in_record && self.records.entry(stream).or_default().continues(&line, around);
         if stop == Stop::AtSelected && line.is_selected() || *owed == Owed::default() {
             return None;
         }

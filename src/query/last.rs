@@ -6,9 +6,12 @@
 
 use std::collections::{BinaryHeap, VecDeque};
 use std::io;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::entries::Entries;
+use super::neighbours::Neighbours;
 use super::observer::{Notes, Observer, Stats};
 use super::pass::{Candidates, Pass};
 use super::reading::Rover;
@@ -16,9 +19,9 @@ use super::start::{Floor, Start};
 use crate::store::{Grain, LineNumber, Part, StreamId};
 use crate::time::Millis;
 
-/// Where a pass must begin to select the last `count` lines. Only that place is kept, so the count
+/// Where a pass must begin to select the last `count` lines, or entries. Only that place is kept, so the count
 /// takes no memory.
-pub fn start(pass: &Pass, mut count: u64, observer: &mut dyn Observer) -> io::Result<Start> {
+pub fn start(pass: &Arc<Pass>, mut count: u64, observer: &mut dyn Observer) -> io::Result<Start> {
     // For each part, a time that no line in it or before it is later than.
     let horizons = pass.parts().iter().scan(Millis(i64::MIN), |horizon, part| {
         *horizon = latest_of(part).max(*horizon);
@@ -34,6 +37,7 @@ pub fn start(pass: &Pass, mut count: u64, observer: &mut dyn Observer) -> io::Re
         rover: Rover::default(),
     };
     let mut start = Start { segment: pass.newest(), only_listed: true, ..Start::default() };
+    let mut around = pass.selector.query.record.then(|| Neighbours::new(pass));
     while count > 0 {
         let best = walk.queue.peek().map(|&(time, ..)| time);
         if horizons.pop_if(|horizon| best < Some(*horizon)).is_some() {
@@ -41,7 +45,12 @@ pub fn start(pass: &Pass, mut count: u64, observer: &mut dyn Observer) -> io::Re
             continue;
         }
         let Some((_, part, stream)) = walk.queue.pop() else { break };
-        if let Some(floor) = walk.step(stream)? {
+        let is_taken =
+            |floor: &Floor| start.floors.get(&stream).is_some_and(|it| it.line <= floor.line);
+        if let Some(mut floor) = walk.step(stream)?.filter(|floor| !is_taken(floor)) {
+            if let Some(around) = &mut around {
+                floor.line.0 = Entries::default().start(stream, 0..floor.line.0, around);
+            }
             start.floors.insert(stream, floor);
             start.segment = start.segment.min(pass.parts()[part].span().first);
             count -= 1;

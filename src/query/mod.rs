@@ -17,6 +17,8 @@
 mod collectors;
 mod context;
 mod engine;
+mod entries;
+mod entry;
 mod excerpt;
 mod histogram;
 mod last;

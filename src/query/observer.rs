@@ -43,6 +43,8 @@ pub struct Stats {
     /// The text of the blocks read, and how much of it was built rather than only counted.
     pub bytes_read: u64,
     pub bytes_built: u64,
+    /// Some selected line has no time but when it was read.
+    pub dated_by_reading: bool,
 }
 
 impl Stats {
@@ -58,6 +60,7 @@ impl Stats {
         self.blocks_read += more.blocks_read;
         self.bytes_read += more.bytes_read;
         self.bytes_built += more.bytes_built;
+        self.dated_by_reading |= more.dated_by_reading;
     }
 }
 

@@ -97,13 +97,19 @@ impl Reading<'_> {
 
     pub fn count(&mut self) -> Result<u64, Error> {
         let Reading { selector, block, .. } = *self;
-        Ok(match selector.all_in_time(block) {
+        let count = match selector.all_in_time(block) {
             true if selector.takes_any_text() && self.first <= block.first_line => {
                 block.lines.into()
             }
             true => self.matches()?.len() as u64,
             false => self.times()?.len() as u64,
-        })
+        };
+        self.note_selected(count > 0);
+        Ok(count)
+    }
+
+    fn note_selected(&mut self, any: bool) {
+        self.stats.dated_by_reading |= any && self.label.dating.by_reading;
     }
 
     /// The selected lines' numbers and times.
@@ -112,7 +118,10 @@ impl Reading<'_> {
         let times =
             if lines.is_empty() { Vec::new() } else { self.cursor.times(self.block, &lines)? };
         let all = lines.into_iter().map(|line| LineNumber(first + u64::from(line))).zip(times);
-        Ok(all.filter(|&(_, time)| self.selector.overlaps(time, time)).collect())
+        let selected: Vec<_> =
+            all.filter(|&(_, time)| self.selector.overlaps(time, time)).collect();
+        self.note_selected(!selected.is_empty());
+        Ok(selected)
     }
 
     /// Builds the text, and gives the selected lines, with their times if `timed`.
@@ -126,6 +135,7 @@ impl Reading<'_> {
             self.date(&mut lines)?;
             lines.retain(|line| selector.overlaps(line.time, line.time));
         }
+        self.note_selected(!lines.is_empty());
         Ok(lines)
     }
 
@@ -151,7 +161,7 @@ impl Reading<'_> {
         let (query, block, mut all) = (&self.selector.query, self.block, Vec::new());
         if query.has_context() {
             all.extend((0..).zip(spans(self.text)).map(|(index, span)| line(block, index, span)));
-            if query.timed {
+            if query.timed || query.record {
                 self.date(&mut all)?;
             }
         }

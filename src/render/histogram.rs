@@ -24,7 +24,7 @@ pub fn bars(histogram: &Histogram, columns: usize, color: bool) -> String {
     };
     // The zone as the daemon was told it, so that labels and buckets agree.
     let zone_name = time::local_zone_name();
-    let zone = time::stored_zone(&zone_name).unwrap_or_else(TimeZone::system);
+    let zone = time::stored_zone(&zone_name).unwrap_or_else(time::local_zone);
     let digits = most.to_string().len();
     let (on, off) = if color { ("\x1b[36m", "\x1b[m") } else { ("", "") };
     let mut text = String::new();

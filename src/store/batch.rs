@@ -1,8 +1,8 @@
 //! What is appended to a store at once.
 
-use super::block::{Label, LineTime};
+use super::block::Label;
 use crate::grammar::{Draft, Drafter};
-use crate::time::{Clock, Millis};
+use crate::time::{Dater, Form, LineTime, Millis};
 
 /// A draft can take twelve times the memory of its text, and several may wait for the writer.
 const LONGEST_DRAFT: usize = 320 << 10;
@@ -29,17 +29,21 @@ pub struct Batch {
 
 impl Batch {
     /// Splits `text` into lines and reads their times, which is work that need not wait for the
-    /// writer. `clock` is that of the label's zone.
-    pub fn new(label: Label, text: Vec<u8>, half: Vec<u8>, clock: &mut Clock) -> Batch {
+    /// writer. The source was last written at `modified`.
+    pub fn new(
+        mut label: Label,
+        text: Vec<u8>,
+        half: Vec<u8>,
+        dater: &mut Dater,
+        modified: Millis,
+    ) -> Batch {
         assert!(text.is_empty() || text.ends_with(b"\n"), "a batch holds whole lines");
-        let mut start = 0;
-        let lines = memchr::memchr_iter(b'\n', &text).map(|newline| {
-            let line = &text[std::mem::replace(&mut start, newline + 1)..newline];
-            (newline + 1, label.time_in(line, clock).map_or(LineTime::Unknown, LineTime::Written))
-        });
+        let lines = dater.date(&text, modified);
+        label.dating = dater.dating().clone();
         Batch {
-            lines: lines.collect(),
-            half_time: label.time_in(&half, clock),
+            first_time: lines.iter().find_map(|(_, time)| time.written()),
+            lines,
+            half_time: dater.peek(&half, modified),
             draft: None,
             label,
             text,
@@ -47,7 +51,6 @@ impl Batch {
             half,
             bookmark: Vec::new(),
             read: Millis::now(),
-            first_time: None,
         }
     }
 
@@ -58,9 +61,14 @@ impl Batch {
             while let Some((_, next)) = stamps.next_if(|(from, _)| from < end) {
                 stamp = Some(next);
             }
-            if let (LineTime::Unknown, Some(stamp)) = (*time, stamp) {
+            if let (LineTime::Unknown | LineTime::Stamped(_), Some(stamp)) = (*time, stamp) {
                 *time = LineTime::Stamped(stamp);
             }
+        }
+        if stamp.is_some() {
+            let dating = &mut self.label.dating;
+            dating.by_reading = false;
+            dating.form = if dating.form == Form::None { Form::Beside } else { dating.form };
         }
     }
 

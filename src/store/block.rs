@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::codec::{Input, Malformed, Output};
-use crate::time::{Clock, Millis};
+use crate::time::{Clock, Dating, Millis, Rules};
 
 /// A live block ends with the line that takes its text to this size. At most 65,536, so that its
 /// lines are numbered in 16 bits. Sealing joins blocks.
@@ -31,8 +31,7 @@ pub struct ByteOffset(pub u64);
 pub struct Label {
     pub stream: StreamId,
     pub name: Arc<Path>,
-    /// The time zone of times that are written without one.
-    pub zone: Arc<str>,
+    pub dating: Dating,
     /// The day on which the source was last written, in days since 1970.
     day: i32,
 }
@@ -41,20 +40,25 @@ const DAY: i64 = 24 * 60 * 60 * 1000;
 
 impl Label {
     /// For lines of a source that was last written at `modified`.
-    pub fn new(stream: StreamId, name: Arc<Path>, zone: Arc<str>, modified: Millis) -> Label {
+    pub fn new(stream: StreamId, name: Arc<Path>, rules: Rules, modified: Millis) -> Label {
         let day = modified.0.div_euclid(DAY).clamp(i32::MIN.into(), i32::MAX.into()) as i32;
-        Label { stream, name, zone, day }
+        Label { stream, name, dating: Dating { rules, ..Dating::default() }, day }
     }
 
-    /// The time written in one of its lines, by a clock of its zone.
-    pub fn time_in(&self, line: &[u8], clock: &mut Clock) -> Option<Millis> {
+    /// The end of the day on which the source was last written, or now if that is earlier.
+    pub fn modified(&self) -> Millis {
+        Millis((i64::from(self.day) + 1) * DAY - 1).min(Millis::now())
+    }
+
+    /// The time written in one of its lines, by a clock of its zone. Only version 1 does not store that.
+    pub(super) fn time_in(&self, line: &[u8], clock: &mut Clock) -> Option<Millis> {
         clock.read(line, Millis(i64::from(self.day) * DAY))
     }
 
     pub(super) fn write(&self, output: &mut Vec<u8>) {
         output.put_number(self.stream.0);
         output.put_bytes(self.name.as_os_str().as_bytes());
-        output.put_bytes(self.zone.as_bytes());
+        output.put_bytes(self.dating.encode().as_bytes());
         output.put_signed(self.day.into());
     }
 
@@ -62,7 +66,7 @@ impl Label {
         Ok(Label {
             stream: StreamId(input.count()?),
             name: Path::new(OsStr::from_bytes(input.bytes()?)).into(),
-            zone: str::from_utf8(input.bytes()?).map_err(|_| Malformed)?.into(),
+            dating: Dating::decode(str::from_utf8(input.bytes()?).map_err(|_| Malformed)?),
             day: input.signed()?.try_into().map_err(|_| Malformed)?,
         })
     }
@@ -117,16 +121,6 @@ impl Block {
             ..*self
         })
     }
-}
-
-/// What is known of a line's time when it is added.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LineTime {
-    Unknown,
-    /// In its text.
-    Written(Millis),
-    /// Beside its text, as by a container runtime. The second is kept, at least.
-    Stamped(Millis),
 }
 
 /// The times in a string of signed changes, each from the one before.

@@ -4,7 +4,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::block::{Label, LineNumber, LineTime, StreamId};
+use super::block::{Label, LineNumber, StreamId};
 use super::error::Fault;
 use super::filter::{Filter, Plan};
 use super::journal::{self, Record, Records, Streams};
@@ -16,7 +16,7 @@ use super::segment::live::{Listing, Live, Slot, with_layout};
 use super::segment::{Grain, Sealed, Summary, v2};
 use crate::codec::{Input, Output};
 use crate::grammar::{Grammar, LineParser, Needle};
-use crate::time::Millis;
+use crate::time::{LineTime, Millis};
 
 /// A live segment with every kind of value, and its journal entries.
 fn sample() -> (Live, Vec<u8>) {

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::block::{ByteOffset, Label, LineNumber, LineTime, StreamId};
+use super::block::{ByteOffset, Label, LineNumber, StreamId};
 use super::error::Fault;
 use super::limits::{LONGEST_LINE, LONGEST_PARSED_LINE, MOST_BLOCKS};
 use super::names::SegmentNumber;
@@ -15,7 +15,7 @@ use super::record::{self, Kind, Place};
 use crate::codec::{Input, Malformed, Output};
 use crate::grammar::{Grammar, Layout, Symbol};
 use crate::store::segment::live::{Half, Line, Live, Position, Stored, with_layout};
-use crate::time::Millis;
+use crate::time::{LineTime, Millis};
 
 const KIND: Kind = Kind { magic: b"oesp-jnl", versions: 1..=1 };
 

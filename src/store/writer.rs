@@ -42,6 +42,8 @@ const OLDEST_LIVE: Duration = Duration::from_secs(24 * 60 * 60);
 /// Where a stream's source is to resume.
 pub struct Resume<'a> {
     pub label: &'a Label,
+    /// The time of its last line, if any has had one.
+    pub time: Option<Millis>,
     pub half: Vec<u8>,
     pub bookmark: &'a [u8],
 }
@@ -146,6 +148,7 @@ impl Writer {
             let half = self.live(|live| live.halves.get(id).map(|half| half.text.clone()));
             Resume {
                 label: &stream.label,
+                time: stream.position.written,
                 half: half.unwrap_or_default(),
                 bookmark: &stream.bookmark,
             }

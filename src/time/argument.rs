@@ -95,7 +95,8 @@ fn on_calendar(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
 fn pasted(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
     let mut text = Cursor(text.trim_matches(['[', ']']).as_bytes());
     let stamp = stamp::written(&mut text).filter(|_| text.0.is_empty())?;
-    let time = Clock::in_zone(now.time_zone().clone()).resolve(stamp, now.timestamp().into())?;
+    let time =
+        Clock::in_zone(now.time_zone().clone()).resolve(stamp, None, now.timestamp().into())?;
     Some(time.to_timestamp())
 }
 

@@ -59,8 +59,21 @@ enum Role {
     Vague,
 }
 
-pub fn find(line: &[u8]) -> Option<Stamp> {
-    docker(line).or_else(|| best_field(line))
+/// A line's best field.
+pub struct Field {
+    pub stamp: Stamp,
+    role: Role,
+}
+
+impl Field {
+    /// `None` if its key may as well name a value.
+    pub fn sure(self) -> Option<Stamp> {
+        (self.role != Role::Vague).then_some(self.stamp)
+    }
+}
+
+pub fn find(line: &[u8]) -> Option<Field> {
+    docker(line).map(|stamp| Field { stamp, role: Role::Logged }).or_else(|| best_field(line))
 }
 
 /// Docker's json-file puts the time last, where it is found without reading the message.
@@ -70,7 +83,7 @@ fn docker(line: &[u8]) -> Option<Stamp> {
     before.ends_with(br#","time":"#).then(|| stamp::field_value(value))?
 }
 
-fn best_field(line: &[u8]) -> Option<Stamp> {
+fn best_field(line: &[u8]) -> Option<Field> {
     let (blocks, tail) = line.as_chunks::<BLOCK>();
     let mut last = [b' '; BLOCK];
     last[..tail.len()].copy_from_slice(tail);
@@ -98,13 +111,13 @@ fn best_field(line: &[u8]) -> Option<Stamp> {
             }
             if let Some(stamp) = stamp::field_value(value.trim_ascii_start()) {
                 if rank == (false, Role::Logged) {
-                    return Some(stamp);
+                    return Some(Field { stamp, role });
                 }
                 best = Some((rank, stamp));
             }
         }
     }
-    best.map(|(_, stamp)| stamp)
+    best.map(|((_, role), stamp)| Field { stamp, role })
 }
 
 /// Turns away most fields by the bytes around their colon, at a fraction of the cost of [`role`].
@@ -125,7 +138,7 @@ fn could_be_time(value: &[u8; 7]) -> bool {
     match value {
         [b'"', first, ..] => !first.is_ascii_lowercase(),
         [b'1'..=b'4', ..] => value.iter().all(|&byte| byte != b','),
-        [first, ..] => first.is_ascii_whitespace(),
+        [first, ..] => first.is_ascii_whitespace() || value.starts_with(b"{\"sec"),
     }
 }
 

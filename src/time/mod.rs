@@ -1,12 +1,27 @@
 //! Times: those written in log lines, and those typed after `--since` and `--until`.
+//!
+//! | module | its job |
+//! |---|---|
+//! | `cursor`, `stamp`, `suffix`, `format` | the forms of a time and of its zone |
+//! | `plain`, `json` | the places where loggers put it |
+//! | `loose`, `survey` | any other place, and whether the times there behave like a log's |
+//! | `order`, `clock`, `zone`, `local` | from what is written to an instant |
+//! | `dater`, `rules` | all that for the lines of one stream |
 
 mod argument;
 mod clock;
 mod cursor;
+mod dater;
+mod format;
 mod json;
+mod local;
+mod loose;
+mod order;
 mod plain;
+mod rules;
 mod stamp;
 mod suffix;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod zone;
@@ -18,7 +33,11 @@ use serde::{Deserialize, Serialize};
 
 pub use argument::{Error, parse_argument};
 pub use clock::Clock;
-pub use zone::{ZONE_FORMS, local_zone_name, parse_zone, stored_zone};
+pub use dater::{Dater, LineTime, is_written_in};
+pub use format::check_format;
+pub use local::{local_now, local_zone, local_zone_name, local_zone_warning};
+pub use rules::{Dating, Form, Rules};
+pub use zone::{ZONE_FORMS, parse_zone, stored_zone};
 
 /// An instant, in milliseconds since the Unix epoch.
 #[derive(
@@ -31,6 +50,10 @@ impl Millis {
     /// The second that it lies in.
     pub fn second(self) -> i64 {
         self.0.div_euclid(1000)
+    }
+
+    pub fn plus(self, millis: i64) -> Millis {
+        Millis(self.0.saturating_add(millis))
     }
 
     /// The system clock's time.

@@ -38,10 +38,18 @@ const ESCAPE: u8 = 0x1b;
 /// A time at the very start of the line.
 #[inline(always)]
 pub fn leading(line: &[u8]) -> Option<Stamp> {
-    match stamp::written(&mut Cursor(line)) {
+    let mut rest = Cursor(line);
+    match stamp::written(&mut rest) {
         None => stamp::short_date(line),
-        found => found,
+        found => found.filter(|_| !in_a_name(&[], rest.0)),
     }
+}
+
+/// Whether a time with this text around it is part of a file's name.
+#[inline(always)]
+pub fn in_a_name(before: &[u8], after: &[u8]) -> bool {
+    matches!(before, [.., last, b'.' | b'_' | b'-' | b'/'] if last.is_ascii_alphanumeric())
+        || matches!(after, [b'.', b'a'..=b'z', b'a'..=b'z', ..])
 }
 
 /// The time of a line that has no [`leading`] one.
@@ -116,7 +124,7 @@ fn after_prefix(line: &[u8]) -> Option<Stamp> {
             }
             [.., b'0'..=b'9'] => {}
             [.., b'"'] => match wrapped_json(line) {
-                Some(object) => return json::find(object),
+                Some(object) => return json::find(object).map(|field| field.stamp),
                 None => continue,
             },
             _ => continue,
@@ -128,8 +136,8 @@ fn after_prefix(line: &[u8]) -> Option<Stamp> {
             {
                 let mut rest = Cursor(&line[start..]);
                 if let Some(stamp) = stamp::written(&mut rest) {
-                    let (prefix, time) = line.split_at(start);
-                    return (!splits_date(prefix, time) && is_prefix(prefix, rest.0))
+                    let prefix = &line[..start];
+                    return (!in_a_name(prefix, rest.0) && is_prefix(prefix, rest.0))
                         .then_some(stamp);
                 }
             }
@@ -173,12 +181,6 @@ fn starts_word(line: &[u8], at: usize) -> bool {
             [.., last] => !last.is_ascii_alphanumeric(),
             [] => false,
         }
-}
-
-/// `05 Jan 26 10:00:00` is not on 26 January.
-fn splits_date(prefix: &[u8], time: &[u8]) -> bool {
-    let number = prefix.strip_suffix(b" ").map(last_word).unwrap_or_default();
-    matches!(number, [b'0'..=b'9'] | [b'0'..=b'3', b'0'..=b'9']) && Cursor(time).month().is_some()
 }
 
 /// Whether `text` is what loggers put before a time, rather than the start of a message. `message`
@@ -238,7 +240,7 @@ fn is_prose(field: &[u8]) -> bool {
         && !is_level(word)
 }
 
-fn is_level(word: &[u8]) -> bool {
+pub fn is_level(word: &[u8]) -> bool {
     LEVELS.iter().any(|level| word.eq_ignore_ascii_case(level))
 }
 

@@ -7,6 +7,7 @@ use jiff::civil::Date;
 
 use super::Millis;
 use super::cursor::Cursor;
+use super::order::Order;
 use super::suffix::{self, Suffix};
 
 /// A number is a Unix time only between September 2001 and 2100. There its count of digits tells
@@ -25,13 +26,28 @@ const LIKELY_YEARS: Range<i32> = FIRST_YEAR..2100;
 pub enum Stamp {
     Epoch(Millis),
     Civil(Civil),
-    /// `26/01/05 10:00:00`, whose numbers are in any of three orders.
-    Unordered {
-        numbers: [i8; 3],
-        millis_of_day: i32,
-        /// Whether the line has the shape of Spark's, which puts the year first.
-        like_spark: bool,
-    },
+    Numbers(Numbers),
+    /// In milliseconds.
+    TimeOfDay(i32, Suffix),
+}
+
+/// `01/05/2026 10:00:00` or `26/01/05 10:00:00`, whose numbers can be in several orders.
+#[derive(Clone, Copy)]
+pub struct Numbers {
+    pub numbers: [i16; 3],
+    pub year: YearPlace,
+    /// The order that a date so written nearly always has.
+    pub usual: Option<Order>,
+    pub millis_of_day: i32,
+    pub suffix: Suffix,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum YearPlace {
+    Last,
+    /// It has two digits.
+    Unknown,
+    Absent,
 }
 
 /// A wall-clock reading. The time of day is valid; the date has not been checked.
@@ -65,7 +81,19 @@ pub fn field_value(text: &[u8]) -> Option<Stamp> {
     if text.eat(b'"') {
         text.eat(b'[');
     }
-    written(&mut Cursor(text.0)).or_else(|| epoch(text.0))
+    written(&mut Cursor(text.0)).or_else(|| epoch(text.0)).or_else(|| seconds_and_nanos(text))
+}
+
+/// Protocol Buffers' `{"seconds":1767607200,"nanos":500000000}`.
+fn seconds_and_nanos(mut text: Cursor) -> Option<Stamp> {
+    let Stamp::Epoch(time) = text.eat_text(br#"{"seconds":"#).then(|| epoch(text.0))?? else {
+        return None;
+    };
+    text.take_while(u8::is_ascii_digit);
+    let nanos =
+        if text.eat_text(br#","nanos":"#) { text.take_while(u8::is_ascii_digit) } else { &[] };
+    let nanos: i64 = str::from_utf8(nanos).ok()?.parse().unwrap_or(0);
+    Some(Stamp::Epoch(time.plus(nanos / 1_000_000)))
 }
 
 /// `2026-01-05T10:00:00.123+01:00`, `2026/1/5 10:00:00,123 CET`, `2026 Jan  5 10:00:00`,
@@ -101,30 +129,119 @@ fn compact(year: i32, text: &mut Cursor) -> Option<Stamp> {
     dated(year, month, day, time, text)
 }
 
-/// `05/Jan/2026:10:00:00 +0000`, `5 January 2026 10:00:00`, `5 Jan 10:00:00`, and
-/// `05.01.2026 10:00:00`: only with dots does the day always come before a numeric month.
+/// `05/Jan/2026:10:00:00 +0000`, `5 January 26 10:00:00`, `5 Jan 10:00:00`, `05.01.2026 10:00:00`.
 #[inline(always)]
 fn day_first(text: &mut Cursor) -> Option<Stamp> {
     let day = text.short_number()?;
     let separator = text.one_of(b"/ -.")?;
-    let month = if separator == b'.' { text.short_number()? } else { text.month()? };
+    let Some(month) = text.month() else {
+        return if separator == b' ' { None } else { in_numbers(day, separator, text) };
+    };
     text.one_of(&[separator])?;
-    let Some(year) = text.digits::<4>() else {
-        return if separator == b' ' { year_last(month, day, text, false) } else { None };
+    let year = match text.digits::<4>() {
+        Some(year) => year,
+        None if text.peek(2) == b' ' => full_year(text.digits::<2>()?),
+        None => return if separator == b' ' { year_last(month, day, text, false) } else { None },
     };
     gap(text)?;
     dated(year, month, day, time_of_day(text, b':')?, text)
+}
+
+/// The rest of `11/17/2026, 2:25:36 PM` after its first separator.
+fn in_numbers(first: i32, separator: u8, text: &mut Cursor) -> Option<Stamp> {
+    let second = text.short_number()?;
+    text.one_of(&[separator])?;
+    let year = text.digits::<4>().filter(|year| LIKELY_YEARS.contains(year))?;
+    gap(text)?;
+    let time = time_of_day(text, b':')?;
+    if separator == b'.' && second <= 12 {
+        return dated(year, second, first, time, text);
+    }
+    Some(unordered([first, second, year], YearPlace::Last, None, time, text))
+}
+
+fn unordered(
+    numbers: [i32; 3],
+    year: YearPlace,
+    usual: Option<Order>,
+    millis_of_day: i32,
+    text: &mut Cursor,
+) -> Stamp {
+    let (numbers, suffix) = (numbers.map(|it| it as i16), suffix::read(text));
+    Stamp::Numbers(Numbers { numbers, year, usual, millis_of_day, suffix })
+}
+
+/// Any form at all, even one that is more often something else.
+pub fn any(text: &mut Cursor) -> Option<Stamp> {
+    let forms = [written, short_numbers, clock_first, only_digits];
+    let forms = if text.peek(0).is_ascii_digit() { &forms[..] } else { &forms[..1] };
+    forms.iter().find_map(|form| text.attempt(form))
+}
+
+/// `17-11-26 14:25:36`, `11/17 14:25:36`.
+fn short_numbers(text: &mut Cursor) -> Option<Stamp> {
+    let (first, separator, second) =
+        (text.short_number()?, text.one_of(b"/-.")?, text.short_number()?);
+    let third = if text.eat(separator) { Some(text.digits::<2>()?) } else { None };
+    gap(text)?;
+    let time = has_seconds(*text).then(|| time_of_day(text, b':'))??;
+    let year = third.map_or(YearPlace::Absent, |_| YearPlace::Unknown);
+    let usual = (separator == b'.' && third.is_some()).then_some(Order::DayMonthYear);
+    Some(unordered([first, second, third.unwrap_or(0)], year, usual, time, text))
+}
+
+fn has_seconds(mut text: Cursor) -> bool {
+    text.short_number().is_some() && text.peek(0) == b':' && text.peek(3) == b':'
+}
+
+/// `14:25:36.123`, perhaps with its date after it.
+fn clock_first(text: &mut Cursor) -> Option<Stamp> {
+    let time = has_seconds(*text).then(|| time_of_day(text, b':'))??;
+    // Such as a hardware address.
+    if text.peek(0).is_ascii_digit() || text.peek(0) == b':' && text.peek(1).is_ascii_hexdigit() {
+        return None;
+    }
+    let suffix = suffix::read(text);
+    let date = text.attempt(|text| {
+        text.one_of(b" ,\t").map(|_| text.eat(b' '))?;
+        let first = text.digits::<4>().or_else(|| text.short_number())?;
+        let (separator, second) = (text.one_of(b"/-.")?, text.short_number()?);
+        text.one_of(&[separator])?;
+        if LIKELY_YEARS.contains(&first) {
+            return civil(Some(first), second, text.short_number()?, time, suffix);
+        }
+        let (numbers, year) =
+            ([first, second, text.digits::<4>()?].map(|it| it as i16), YearPlace::Last);
+        let usual = (separator == b'.').then_some(Order::DayMonthYear);
+        Some(Stamp::Numbers(Numbers { numbers, year, usual, millis_of_day: time, suffix }))
+    });
+    date.or(Some(Stamp::TimeOfDay(time, suffix)))
+}
+
+/// A Unix time, `20261117142536` or `20261117-142536`.
+fn only_digits(text: &mut Cursor) -> Option<Stamp> {
+    if let Some(stamp) = epoch(text.0) {
+        text.take_while(|byte| byte.is_ascii_digit() || *byte == b'.');
+        return Some(stamp);
+    }
+    let year = text.digits::<4>().filter(|year| LIKELY_YEARS.contains(year))?;
+    let (month, day) = (text.digits::<2>()?, text.digits::<2>()?);
+    text.one_of(b" -_");
+    dated(year, month, day, compact_time(text)? + text.fraction(), text)
 }
 
 /// `Jan  5 10:00:00`, `Jan  5 10:00:00 CET 2026`, `January 5, 2026, 10:00:00 AM`.
 #[inline(always)]
 fn month_first(text: &mut Cursor, weekday: bool) -> Option<Stamp> {
     let month = text.month()?;
-    text.one_of(b" ")?;
+    let separator = text.one_of(b" -/")?;
     text.eat(b' ');
     let day = text.short_number()?;
     text.eat(b',');
-    let Some(year) = text.attempt(spaced_year) else {
+    let joined_year = |text: &mut Cursor| text.one_of(&[separator]).and(text.digits::<4>());
+    let Some(year) =
+        (if separator == b' ' { text.attempt(spaced_year) } else { text.attempt(joined_year) })
+    else {
         text.one_of(b" ")?;
         return year_last(month, day, text, weekday);
     };
@@ -143,7 +260,9 @@ fn year_last(month: i32, day: i32, text: &mut Cursor, weekday: bool) -> Option<S
         text.take_while(u8::is_ascii_uppercase);
     }
     let year = text.attempt(spaced_year);
-    if year.is_none() && !matches!(suffix, Suffix::Offset(_)) {
+    // Cisco ends its zone with a colon.
+    let is_zone = matches!(suffix, Suffix::Offset(_)) || text.peek(0) == b':';
+    if year.is_none() && !is_zone {
         (*text, suffix) = (after_time, Suffix::None);
     }
     civil(year, month, day, time, suffix)
@@ -189,9 +308,9 @@ pub fn short_date(text: &[u8]) -> Option<Stamp> {
         text.0.first_chunk(),
         Some(b" INFO " | b" WARN " | b" ERROR" | b" DEBUG" | b" TRACE" | b" FATAL")
     );
-    let numbers = [first as i8, second as i8, third as i8];
     // Spark's logs are from after 2012, so their first number is never a month.
-    Some(Stamp::Unordered { numbers, millis_of_day: time, like_spark: level && first > 12 })
+    let usual = (level && first > 12).then_some(Order::YearMonthDay);
+    Some(unordered([first, second, third], YearPlace::Unknown, usual, time, text))
 }
 
 /// The year of two digits, as for POSIX's `%y`.
@@ -257,10 +376,10 @@ fn spaced_year(text: &mut Cursor) -> Option<i32> {
 /// Skips what joins a date to its time, such as `T`, ` - `, `][` or ` time=`. Gives its first byte.
 #[inline(always)]
 fn gap(text: &mut Cursor) -> Option<u8> {
-    let first = text.one_of(b" Tt_-\t,|:]")?;
+    let first = text.one_of(b" Tt_-\t,|:]\"")?;
     if !text.peek(0).is_ascii_digit() {
         text.take_while(|byte| matches!(byte, b' ' | b'-' | b'|' | b':' | b'[' | b'@'));
-        text.eat_text(b"time=");
+        _ = text.eat_text(b"time=") || text.eat_text(br#","time":""#);
     }
     Some(first)
 }
@@ -271,10 +390,19 @@ fn time_of_day(text: &mut Cursor, separator: u8) -> Option<i32> {
     let padded = text.peek(1) != separator;
     let mut hour = text.short_number()?;
     text.one_of(&[separator])?;
-    let minute = text.digits::<2>()?;
+    let minute =
+        text.digits::<2>().or_else(|| text.digits::<1>().filter(|_| text.peek(0) == b':'))?;
     let seconds = text.attempt(|text| {
         text.one_of(&[separator])?;
-        Some((text.digits::<2>()?, text.fraction()))
+        let second = text.short_number()?;
+        Some((
+            second,
+            if text.peek(0) == b':' {
+                text.attempt(after_colon).unwrap_or(0)
+            } else {
+                text.fraction()
+            },
+        ))
     });
     let afternoon = if (1..=12).contains(&hour) { text.attempt(half_of_day) } else { None };
     if let Some(afternoon) = afternoon {
@@ -287,10 +415,27 @@ fn time_of_day(text: &mut Cursor, separator: u8) -> Option<i32> {
     Some(millis_of_day(hour, minute, second)? + fraction)
 }
 
+/// The milliseconds of `:123`, which are not always padded, or of a finer fraction.
+fn after_colon(text: &mut Cursor) -> Option<i32> {
+    text.one_of(b":")?;
+    let digits = text.take_while(u8::is_ascii_digit);
+    let is_fraction = matches!(digits.len(), 1..=3 | 6 | 9) && !text.peek(0).is_ascii_alphabetic()
+        || text.peek(0) == b'Z';
+    is_fraction
+        .then(|| digits.iter().take(3).fold(0, |all, digit| 10 * all + i32::from(digit - b'0')))
+}
+
 /// Whether `AM` or `PM` is the latter. Java 20 puts a narrow space before them.
 #[inline(always)]
 fn half_of_day(text: &mut Cursor) -> Option<bool> {
-    let _ = text.eat(b' ') || text.eat_text("\u{202f}".as_bytes());
+    let _ = text.eat(b' ')
+        || text.eat_text("\u{202f}".as_bytes())
+        || text.eat_text("\u{a0}".as_bytes());
+    if let [half @ (b'a' | b'p' | b'A' | b'P'), b'.', rest @ ..] = text.0 {
+        text.0 = rest;
+        _ = text.eat(b' ') || text.eat_text("\u{a0}".as_bytes());
+        return text.one_of(b"mM").and(text.one_of(b".")).map(|_| half | 0x20 == b'p');
+    }
     let (half @ (b"AM" | b"am" | b"PM" | b"pm"), rest) = text.0.split_first_chunk()? else {
         return None;
     };

@@ -5,13 +5,17 @@ use jiff::civil::{Date, Time};
 use jiff::tz::TimeZone;
 
 use super::cursor::Cursor;
+use super::rules::ZoneUse;
 use super::zone::{self, Abbreviation};
 
 /// No zone with inhabitants is further from UTC, in minutes.
 const OFFSETS: std::ops::RangeInclusive<i32> = -11 * 60..=14 * 60;
 
 /// What the IANA names of places begin with. Other words are not worth a look-up.
-const AREAS: [&[u8]; 9] = [
+const AREAS: [&[u8]; 12] = [
+    b"Etc",
+    b"US",
+    b"Canada",
     b"Africa",
     b"America",
     b"Antarctica",
@@ -30,6 +34,18 @@ pub enum Suffix {
     /// Seconds east of UTC.
     Offset(i32),
     Named(Abbreviation),
+    /// What follows looks like an abbreviation, but is none that is known.
+    Unrecognised,
+}
+
+impl From<Suffix> for ZoneUse {
+    fn from(suffix: Suffix) -> ZoneUse {
+        match suffix {
+            Suffix::None => ZoneUse::Absent,
+            Suffix::Offset(_) | Suffix::Named(_) => ZoneUse::Written,
+            Suffix::Unrecognised => ZoneUse::Unrecognised,
+        }
+    }
 }
 
 impl Suffix {
@@ -52,7 +68,23 @@ enum After {
 /// An offset or an abbreviation.
 #[inline(always)]
 pub fn read(text: &mut Cursor) -> Suffix {
-    text.attempt(zone).unwrap_or(Suffix::None)
+    match text.attempt(zone) {
+        Some(suffix) => suffix,
+        None if looks_like_one(*text) => Suffix::Unrecognised,
+        None => Suffix::None,
+    }
+}
+
+/// Nearly all abbreviations are three or four capitals that end in T.
+#[inline(always)]
+fn looks_like_one(text: Cursor) -> bool {
+    const WORDS: [&[u8]; 10] =
+        [b"GET", b"PUT", b"POST", b"CRIT", b"INIT", b"EXIT", b"TEST", b"OUT", b"SET", b"NET"];
+    let ([b' ', _, _, b'T', b' ', ..] | [b' ', _, _, _, b'T', b' ', ..]) = text.0 else {
+        return false;
+    };
+    let word = Cursor(&text.0[1..]).take_while(u8::is_ascii_uppercase);
+    word.len() >= 3 && word.ends_with(b"T") && !WORDS.contains(&word)
 }
 
 /// The zone of ` Europe/Berlin`, and what follows it.
@@ -66,21 +98,27 @@ pub fn region(text: Cursor) -> Option<(TimeZone, Cursor)> {
         Some((TimeZone::get(str::from_utf8(name).ok()?).ok()?, text))
     }
     match text.0 {
-        [b' ', b'A' | b'E' | b'I' | b'P', b'a'..=b'z', ..] => look_up(Cursor(&text.0[1..])),
+        [b' ', b'A' | b'C' | b'E' | b'I' | b'P', b'a'..=b'z', ..]
+        | [b' ', b'U', b'S', b'/', ..] => look_up(Cursor(&text.0[1..])),
         _ => None,
     }
 }
 
 #[inline(always)]
 fn zone(text: &mut Cursor) -> Option<Suffix> {
-    let after = if text.eat(b' ') { After::Space } else { After::Time };
+    let after = if text.one_of(b" \t").is_some() { After::Space } else { After::Time };
     match text.peek(0) {
-        b'+' | b'-' => offset(text, after).map(Suffix::Offset),
-        b'Z' | b'z' if after == After::Time => {
+        b'+' | b'-' | b'\\' => offset(text, after).map(Suffix::Offset),
+        b'Z' | b'z' if after == After::Time || text.peek(0) == b'Z' && text.peek(1) <= b' ' => {
             text.one_of(b"Zz").filter(|_| !text.peek(0).is_ascii_alphanumeric())?;
             Some(Suffix::Offset(0))
         }
         b'A'..=b'Z' => named(text),
+        b'u' => text.eat_text(b"utc").then_some(Suffix::Offset(0)),
+        b'(' | b'[' if text.peek(1).is_ascii_uppercase() => {
+            text.one_of(b"([")?;
+            named(text).filter(|_| text.one_of(b")]").is_some())
+        }
         _ => None,
     }
 }
@@ -103,9 +141,12 @@ fn named(text: &mut Cursor) -> Option<Suffix> {
 /// a dash or a negative number in the message is not.
 #[inline(always)]
 fn offset(text: &mut Cursor, after: After) -> Option<i32> {
-    let sign = if text.one_of(b"+-")? == b'+' { 1 } else { -1 };
+    // .NET escapes the plus in JSON.
+    let is_escaped = text.eat_text(br"\u002B") || text.eat_text(br"\u002b");
+    let sign = if is_escaped || text.one_of(b"+-")? == b'+' { 1 } else { -1 };
     // No other number has a leading zero or a colon.
-    let unmistakable = text.peek(0) == b'0' || text.peek(2) == b':';
+    let has_colon = text.peek(2) == b':';
+    let unmistakable = text.peek(0) == b'0' || has_colon;
     let hours = if after == After::Universal { text.short_number()? } else { text.digits::<2>()? };
     let minutes = text.attempt(|text| {
         text.eat(b':');
@@ -119,7 +160,8 @@ fn offset(text: &mut Cursor, after: After) -> Option<i32> {
     }
     let minutes = minutes.unwrap_or(0);
     let offset = sign * (hours * 60 + minutes);
-    let real = OFFSETS.contains(&offset) && matches!(minutes, 0 | 30 | 45);
+    let real = OFFSETS.contains(&offset) && matches!(minutes, 0 | 30 | 45)
+        || has_colon && after != After::Space && hours <= 14 && minutes < 60;
     (real && !text.peek(0).is_ascii_alphanumeric()).then_some(offset * 60)
 }
 

@@ -1,8 +1,5 @@
 //! Time zones by name, and the abbreviations that logs write for them.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-
 use jiff::civil::DateTime;
 use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
@@ -35,36 +32,9 @@ pub(super) fn typed(name: &str) -> Option<TimeZone> {
     }
 }
 
-/// The zone of a name from [`parse_zone`] or [`local_zone_name`].
+/// The zone of a name from [`parse_zone`] or [`local_zone_name`](super::local_zone_name).
 pub fn stored_zone(name: &str) -> Option<TimeZone> {
     typed(name).or_else(|| TimeZone::posix(name).ok())
-}
-
-/// A name that means the system's zone on any host: its IANA name, or else its POSIX rule, or else
-/// its present offset.
-pub fn local_zone_name() -> String {
-    let setting = std::env::var_os("TZ").unwrap_or_else(|| "/etc/localtime".into());
-    portable_name(&TimeZone::system(), setting.as_bytes())
-}
-
-/// `setting` is where `zone` came from: a rule, or the path of a TZif file.
-fn portable_name(zone: &TimeZone, setting: &[u8]) -> String {
-    if let Some(name) = zone.iana_name() {
-        return name.to_owned();
-    }
-    let now = Timestamp::now();
-    let offset = zone.to_offset(now);
-    let as_rule = |text: &[u8]| {
-        let rule = str::from_utf8(text).ok()?;
-        (TimeZone::posix(rule).ok()?.to_offset(now) == offset).then(|| rule.to_owned())
-    };
-    // The last line of a TZif file is the rule for the times after its table.
-    let from_file = || {
-        let path = OsStr::from_bytes(setting.strip_prefix(b":").unwrap_or(setting));
-        let file = std::fs::read(path).ok()?;
-        as_rule(file.strip_suffix(b"\n")?.rsplit(|&byte| byte == b'\n').next()?)
-    };
-    as_rule(setting).or_else(from_file).unwrap_or_else(|| offset.to_string())
 }
 
 /// A time that a change of offset repeats or skips takes the offset from before the change.
@@ -85,8 +55,6 @@ pub struct Abbreviation {
 }
 
 impl Abbreviation {
-    /// Abbreviations that are also words (CAT, EAT, ART) are left out. Times that carry one are
-    /// read in the source's zone.
     #[inline]
     pub fn find(name: &[u8]) -> Option<Abbreviation> {
         let letters = match *name {
@@ -95,25 +63,29 @@ impl Abbreviation {
             _ => return None,
         };
         let usual_offset = match &letters {
+            b"SST\0" => -660,
             b"HST\0" => -600,
-            b"AKST" => -540,
+            b"AKST" | b"HDT\0" => -540,
             b"PST\0" | b"AKDT" => -480,
             b"MST\0" | b"PDT\0" => -420,
             b"CST\0" | b"MDT\0" => -360,
-            b"EST\0" | b"CDT\0" => -300,
-            b"AST\0" | b"EDT\0" => -240,
+            b"EST\0" | b"CDT\0" | b"COT\0" | b"PET\0" => -300,
+            b"AST\0" | b"EDT\0" | b"CLT\0" | b"VET\0" => -240,
             b"NST\0" => -210,
-            b"ADT\0" | b"BRT\0" => -180,
+            b"ADT\0" | b"BRT\0" | b"ART\0" | b"UYT\0" | b"CLST" => -180,
             b"NDT\0" => -150,
             b"UTC\0" | b"GMT\0" | b"WET\0" => 0,
-            b"CET\0" | b"MEZ\0" | b"BST\0" | b"WEST" => 60,
-            b"CEST" | b"MESZ" | b"EET\0" | b"SAST" => 120,
-            b"EEST" | b"MSK\0" | b"IDT\0" => 180,
+            b"CET\0" | b"MEZ\0" | b"BST\0" | b"WEST" | b"WAT\0" | b"MET\0" => 60,
+            b"CEST" | b"MESZ" | b"EET\0" | b"SAST" | b"CAT\0" | b"MEST" => 120,
+            b"EEST" | b"MSK\0" | b"IDT\0" | b"EAT\0" | b"TRT\0" => 180,
+            b"IRST" => 210,
+            b"GST\0" => 240,
             b"PKT\0" => 300,
             b"IST\0" => 330,
+            b"NPT\0" => 345,
             b"WIB\0" | b"ICT\0" => 420,
-            b"HKT\0" | b"SGT\0" | b"AWST" => 480,
-            b"JST\0" | b"KST\0" => 540,
+            b"HKT\0" | b"SGT\0" | b"AWST" | b"WITA" | b"MYT\0" | b"PHT\0" => 480,
+            b"JST\0" | b"KST\0" | b"WIT\0" => 540,
             b"ACST" => 570,
             b"AEST" => 600,
             b"ACDT" => 630,
@@ -158,22 +130,5 @@ mod tests {
         for name in ["", "Mars", "UTC+2", "JST-9", "/etc/localtime"] {
             assert!(parse_zone(name).unwrap_err().to_string().contains("+02:00"), "{name}");
         }
-    }
-
-    #[test]
-    fn a_zone_with_no_name_gets_one_that_stands_alone() {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        std::fs::write(&file, b"TZif2\0\n\xff\nIST-5:30\n").unwrap();
-        let path = file.path().to_str().unwrap();
-        let case = |rule: &str, setting: &str, expected: &str| {
-            let (zone, now) = (TimeZone::posix(rule).unwrap(), Timestamp::now());
-            assert_eq!(portable_name(&zone, setting.as_bytes()), expected);
-            assert_eq!(stored_zone(expected).unwrap().to_offset(now), zone.to_offset(now));
-        };
-        case("UTC+2", "UTC+2", "UTC+2");
-        case("IST-5:30", path, "IST-5:30");
-        case("IST-5:30", &format!(":{path}"), "IST-5:30");
-        case("JST-9", path, "+09");
-        case("IST-5:30", "/no/such/file", "+05:30");
     }
 }

@@ -8,6 +8,7 @@ use indicatif::HumanBytes;
 use super::client::Target;
 use super::terminal::{Captured, complain};
 use crate::protocol::{Backlog, Done, Mode, Query, Request, Text};
+use crate::time;
 
 /// A longer list is not looked up again in other spellings.
 const MOST_RESPELLED: usize = 1 << 10;
@@ -34,6 +35,20 @@ pub fn of_backlog(done: &Done) {
     let causes: Vec<String> = behind.into_iter().chain(blocked).collect();
     if !causes.is_empty() {
         complain(&format!("the answer may be incomplete: {}", causes.join("; ")));
+    }
+}
+
+/// Says if the times that the query went by are in doubt.
+pub fn of_times(query: &Query, done: &Done) {
+    if query.since.or(query.until).is_none() && query.mode != Mode::Histogram {
+        return;
+    }
+    time::local_zone_warning().inspect(|warning| complain(warning));
+    if done.dated_by_reading {
+        complain(
+            "some of these lines have no time of their own, and are dated by when they were read; \
+             `oespctl status` shows what was found in each source",
+        );
     }
 }
 

@@ -33,6 +33,9 @@ pub struct Arguments {
     /// The zone of times written without one [default: the daemon's local zone]
     #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
     timezone: Option<String>,
+    /// How the times are written, such as '%d/%m/%Y %H:%M:%S' [default: worked out]
+    #[arg(long, value_name = "FORMAT")]
+    time_format: Option<String>,
     /// The character set, such as windows-1252 [default: UTF-8 or UTF-16, by content]
     #[arg(long, value_name = "LABEL")]
     encoding: Option<String>,
@@ -90,6 +93,7 @@ impl Arguments {
             name: self.name.clone().unwrap_or(own_name).into(),
             modified: metadata.and_then(|metadata| metadata.modified().ok()).map(Into::into),
             timezone: self.timezone.clone(),
+            time_format: self.time_format.clone(),
             encoding: self.encoding.clone(),
             format: match self.format {
                 Format::Plain => ingest::Format::Plain,

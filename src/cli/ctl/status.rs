@@ -84,15 +84,23 @@ fn sources(status: &Status) -> String {
     let rows = status.sources.iter().map(|source| {
         let (offset, lag) =
             (HumanBytes(source.offset).to_string(), HumanBytes(source.lag).to_string());
-        [escape(source.path.as_bytes()).into(), source.state.clone(), offset, lag]
+        [
+            escape(source.path.as_bytes()).into(),
+            source.state.clone(),
+            offset,
+            lag,
+            escape(source.time.as_bytes()).into(),
+        ]
     });
-    let rows: Vec<[String; 4]> =
-        [["SOURCE", "STATE", "OFFSET", "LAG"].map(String::from)].into_iter().chain(rows).collect();
+    let rows: Vec<[String; 5]> = [["SOURCE", "STATE", "OFFSET", "LAG", "TIME"].map(String::from)]
+        .into_iter()
+        .chain(rows)
+        .collect();
     let widest = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
     let [paths, states, offsets, lags] = std::array::from_fn(widest);
-    let rows = rows.iter().map(|[path, state, offset, lag]| {
+    let rows = rows.iter().map(|[path, state, offset, lag, time]| {
         let padding = " ".repeat(paths - path.width());
-        format!("{path}{padding}  {state:states$}  {offset:>offsets$}  {lag:>lags$}\n")
+        format!("{path}{padding}  {state:states$}  {offset:>offsets$}  {lag:>lags$}  {time}\n")
     });
     "\n".to_owned() + &rows.collect::<String>()
 }

@@ -1,10 +1,10 @@
 //! A set of files to follow, and how to read them.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::pattern::Pattern;
 use crate::ingest::decode::{Decoding, Format, UnknownEncoding};
+use crate::time::Rules;
 
 /// Why a [`FileSet`] was refused.
 #[derive(Debug, thiserror::Error)]
@@ -28,12 +28,12 @@ pub struct FileSet {
     pub(super) globs: Vec<(PathBuf, Vec<Pattern>)>,
     excluded: Vec<Pattern>,
     pub(super) decoding: Decoding,
-    pub(super) zone: Arc<str>,
+    pub(super) times: Rules,
 }
 
 impl FileSet {
     /// All globs are absolute. One in `exclude` matches a file's path or a directory above it.
-    /// `zone` is handed back in each update.
+    /// `times` is handed back in each update.
     pub fn new(
         paths: &[impl AsRef<Path>],
         exclude: &[impl AsRef<Path>],
@@ -41,7 +41,7 @@ impl FileSet {
         format: Format,
         strip_ansi: bool,
         max_line: usize,
-        zone: Arc<str>,
+        times: Rules,
     ) -> Result<Self, FileSetError> {
         let refuse = |glob: &Path, cause| FileSetError::Glob { glob: glob.to_owned(), cause };
         let parse = |glob: &Path| match glob.is_absolute() {
@@ -52,7 +52,7 @@ impl FileSet {
             globs: Vec::new(),
             excluded: Vec::new(),
             decoding: Decoding::new(encoding, format, strip_ansi, max_line)?,
-            zone,
+            times,
         };
         for glob in paths.iter().map(AsRef::as_ref) {
             source.globs.push((glob.to_owned(), parse(glob)?));

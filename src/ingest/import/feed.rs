@@ -8,7 +8,7 @@ use super::ledger::{Digest, Imported};
 use crate::ingest::decode::{DEFAULT_MAX_LINE, RecordTime};
 use crate::ingest::event::Origin;
 use crate::store::{Batch, Label, Reader, StreamId};
-use crate::time::{Clock, Millis};
+use crate::time::{Dater, Dating, Millis};
 
 /// The text in one batch, unless a line is longer.
 pub const BATCH: usize = 256 << 10;
@@ -28,7 +28,7 @@ pub struct Feed<'a> {
     pub label: Label,
     /// When the text was last written, if it is a file's.
     modified: Option<Millis>,
-    clock: Clock,
+    dater: Dater,
     /// Of all that the store has of the stream.
     digest: Digest,
     /// The start of a line. The store has the first `stored` bytes of it, as a half line.
@@ -47,13 +47,13 @@ impl<'a> Feed<'a> {
         label: Label,
         modified: Option<Millis>,
     ) -> Feed<'a> {
-        let (clock, digest) = (Clock::new(&label.zone), Digest::default());
+        let (dater, digest) = (Dater::new(label.dating.rules.clone()), Digest::default());
         Feed {
             destination,
             known,
             label,
             modified,
-            clock,
+            dater,
             digest,
             pending: Vec::new(),
             stored: 0,
@@ -61,6 +61,10 @@ impl<'a> Feed<'a> {
             decoded: 0,
             stamps: VecDeque::new(),
         }
+    }
+
+    pub fn dating(&self) -> &Dating {
+        self.dater.dating()
     }
 
     /// Goes on with the earlier import `known[index]`, whose text has this digest.
@@ -133,12 +137,13 @@ impl<'a> Feed<'a> {
         self.digest.push(&text[std::mem::take(&mut self.stored)..]);
         end_halves(self.destination, &mut self.known, Some(self.label.stream))?;
         let (text, half) = if as_half { (Vec::new(), text) } else { (text, Vec::new()) };
-        let imported = self.digest.record(self.label.clone(), half);
-        let mut batch = batch(&imported, text, &mut self.clock);
+        let mut imported = self.digest.record(self.label.clone(), half);
+        let mut batch = batch(&imported, text, &mut self.dater, self.modified);
         batch.stamp(
             self.stamps.iter().map(|&(from, time)| (from.saturating_sub(start) as usize, time)),
         );
-        batch.first_time = self.modified.map(|modified| modified.min(batch.read));
+        batch.first_time = batch.first_time.or(self.modified.map(|it| it.min(batch.read)));
+        imported.label = batch.label.clone();
         let lines = batch.lines() as u64 + u64::from(as_half);
         self.destination.append(batch)?;
         self.known.retain(|known| known.label.stream != imported.label.stream);
@@ -157,8 +162,13 @@ pub fn end_halves(
     for imported in known {
         if !imported.half.is_empty() && Some(imported.label.stream) != except {
             let ended = Imported { half: Vec::new(), ..imported.clone() };
-            let clock = &mut Clock::new(&ended.label.zone);
-            destination.append(batch(&ended, imported.half.clone(), clock))?;
+            let dater = &mut Dater::resume(ended.label.dating.clone(), None);
+            destination.append(batch(
+                &ended,
+                imported.half.clone(),
+                dater,
+                Some(ended.label.modified()),
+            ))?;
             *imported = ended;
         }
     }
@@ -166,10 +176,21 @@ pub fn end_halves(
 }
 
 /// The batch that brings a stream up to `imported`.
-fn batch(imported: &Imported, mut text: Vec<u8>, clock: &mut Clock) -> Box<Batch> {
+fn batch(
+    imported: &Imported,
+    mut text: Vec<u8>,
+    dater: &mut Dater,
+    modified: Option<Millis>,
+) -> Box<Batch> {
     let unterminated = text.last().is_some_and(|&last| last != b'\n');
     text.extend(unterminated.then_some(b'\n'));
-    let mut batch = Batch::new(imported.label.clone(), text, imported.half.clone(), clock);
+    let mut batch = Batch::new(
+        imported.label.clone(),
+        text,
+        imported.half.clone(),
+        dater,
+        modified.unwrap_or_else(Millis::now),
+    );
     (batch.unterminated, batch.bookmark) = (unterminated, Origin::Import.tag(&imported.encode()));
     Box::new(batch)
 }

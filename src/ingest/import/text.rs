@@ -10,7 +10,7 @@ use super::ledger::{Comparison, Imported, Verdict};
 use super::stored;
 use crate::ingest::decode::{Decoder, Decoding};
 use crate::store::Label;
-use crate::time::Millis;
+use crate::time::{Form, Millis};
 
 type Failure = Box<dyn std::error::Error>;
 
@@ -56,7 +56,13 @@ impl<'a> Import<'a> {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        if self.lines() > 0 { self.decoder.warnings() } else { Vec::new() }
+        let dating = self.feed.dating();
+        let has_format = dating.rules.format.is_some();
+        let is_doubtful =
+            matches!(dating.form, Form::Ambiguous(_)) || dating.form == Form::None && has_format;
+        let doubt = is_doubtful
+            .then(|| format!("its times: {dating}").replace("time_format", "--time-format"));
+        self.decoder.warnings().into_iter().chain(doubt).filter(|_| self.lines() > 0).collect()
     }
 
     pub fn push(&mut self, bytes: &[u8]) -> Result<(), Failure> {

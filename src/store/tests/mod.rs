@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use self::disk::SimulatedDisk;
 use super::*;
-use crate::time::{Clock, Millis};
+use crate::time::{Dater, Millis};
 
 /// When the tests' lines are read, unless one says otherwise: 2026-01-05 12:00 UTC.
 pub const NOW: Millis = Millis(1_767_614_400_000);
@@ -25,7 +25,8 @@ pub fn batch(stream: u64, text: &[u8]) -> Batch {
     let label = Label::new(StreamId(stream), name, "UTC".into(), NOW);
     let (lines, half) =
         text.split_at(memchr::memrchr(b'\n', text).map_or(0, |newline| newline + 1));
-    let mut batch = Batch::new(label, lines.into(), half.into(), &mut Clock::new("UTC"));
+    let mut batch =
+        Batch::new(label, lines.into(), half.into(), &mut Dater::new("UTC".into()), NOW);
     batch.read = NOW;
     batch
 }

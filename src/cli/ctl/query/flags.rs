@@ -4,7 +4,6 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, ValueEnum};
-use jiff::ZonedDateTime;
 
 use crate::time::{self, Millis};
 
@@ -92,7 +91,7 @@ pub(super) struct Scope {
     /// Only lines whose written time is this or earlier
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = parse_time)]
     pub(super) until: Option<Millis>,
-    /// Only the newest N selected lines
+    /// Only the newest N selected lines, or with --record their entries
     #[arg(long, value_name = "N")]
     pub(super) last: Option<u64>,
     /// Stop after N selected lines, over all sources
@@ -202,7 +201,7 @@ pub(super) enum Plan {
 }
 
 fn parse_time(text: &str) -> Result<Millis, time::Error> {
-    time::parse_argument(text, &ZonedDateTime::now())
+    time::parse_argument(text, &time::local_now())
 }
 
 impl Arguments {

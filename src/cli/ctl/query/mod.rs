@@ -14,7 +14,6 @@ use std::process::ExitCode;
 use clap::CommandFactory;
 pub use flags::Arguments;
 use indicatif::HumanBytes;
-use jiff::ZonedDateTime;
 pub use respell::respell;
 
 use self::flags::{Color, Matching, Order, Plan};
@@ -69,6 +68,7 @@ impl Arguments {
             if query.mode != Mode::Quiet || lines == 0 {
                 hints::of_backlog(&done);
             }
+            hints::of_times(&query, &done);
             if lines == 0 {
                 hints::of_no_match(&query, target);
             }
@@ -144,7 +144,7 @@ impl Arguments {
             },
             escape: terminal.is_screen(),
             timezone: output.histogram.then(time::local_zone_name),
-            utc_offset: if output.histogram { ZonedDateTime::now().offset().seconds() } else { 0 },
+            utc_offset: if output.histogram { time::local_now().offset().seconds() } else { 0 },
             stats: output.stats,
             plan: output.plan.map(|plan| match plan {
                 Plan::Climb => PlanName::Climb,

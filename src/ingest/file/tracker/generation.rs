@@ -15,12 +15,13 @@ use crate::ingest::file::names::{self, Age, Rotation};
 use crate::ingest::file::set::FileSet;
 use crate::ingest::file::status::FileStatus;
 use crate::ingest::file::survey::{Found, Owner, Role};
+use crate::time::Rules;
 
 pub struct Generation {
     pub name: Arc<Path>,
     /// `None` if no source covers it.
     pub source: Option<Arc<FileSet>>,
-    zone: Arc<str>,
+    times: Rules,
     pub bookmark: Bookmark,
     pub decoder: Decoder,
     pub presence: Presence,
@@ -48,7 +49,7 @@ impl Generation {
         Self {
             name,
             source: None,
-            zone: Arc::default(),
+            times: Rules::default(),
             presence: if bookmark.gone.is_some() { Presence::Gone } else { Presence::Present },
             // To check an archive is to unpack it, so its size and time have to do.
             confirmed: bookmark.packed,
@@ -67,7 +68,7 @@ impl Generation {
 
     pub fn set_source(&mut self, source: Option<Arc<FileSet>>) {
         if let Some(source) = &source {
-            self.zone = Arc::clone(&source.zone);
+            self.times = source.times.clone();
             self.decoder.reconfigure(source.decoding);
         }
         self.source = source;
@@ -155,7 +156,7 @@ impl Generation {
         Update {
             stream,
             name: Arc::clone(&self.name),
-            zone: Arc::clone(&self.zone),
+            times: self.times.clone(),
             lines: lines.bytes,
             unterminated: lines.unterminated,
             stamps: lines.stamps,

@@ -66,7 +66,7 @@ impl<'a> Ledger<'a> {
             self.outbox.emit(Event::Update(Update {
                 stream,
                 name,
-                zone: Arc::default(),
+                times: Default::default(),
                 lines,
                 unterminated: true,
                 stamps: Vec::new(),

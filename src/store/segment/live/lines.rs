@@ -9,13 +9,13 @@ use super::index::LineIndex;
 use crate::codec::Output;
 use crate::grammar::{Entry, Flat, Layout, LineParser, Succinct, Symbol};
 use crate::store::block::{
-    self, BLOCK_SIZE, Block, ByteOffset, Label, LineNumber, LineTime, Packed, StreamId,
+    self, BLOCK_SIZE, Block, ByteOffset, Label, LineNumber, Packed, StreamId,
 };
 use crate::store::limits::LONGEST_PARSED_LINE;
 use crate::store::options::LayoutKind;
 use crate::store::segment::contract::Summary;
 use crate::store::segment::sketch;
-use crate::time::Millis;
+use crate::time::{LineTime, Millis};
 
 pub enum AnyLayout {
     Flat(Box<Flat>),

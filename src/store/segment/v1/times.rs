@@ -34,7 +34,7 @@ pub fn times(
     wanted: &[u32],
 ) -> Vec<Millis> {
     let ends: Vec<usize> = memchr::memchr_iter(b'\n', text).collect();
-    let (mut clock, mut time, mut next) = (Clock::new(&label.zone), block.earliest, 0);
+    let (mut clock, mut time, mut next) = (Clock::new(&label.dating.rules.zone), block.earliest, 0);
     let mut own_time = |line: u32| {
         let start = line.checked_sub(1).map_or(Some(0), |it| Some(ends.get(it as usize)? + 1))?;
         label.time_in(&text[start..*ends.get(line as usize)?], &mut clock).or_else(|| {

@@ -1,3 +1,5 @@
+mod sources;
+
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
@@ -105,6 +107,7 @@ const TIMED: &[(&str, i64)] = &[
     ("260105  9:00:00 [Note] up", -7_200_000),
     ("01-05 11:00:00.008  1234  1234 I zygote: up", 8),
     (" 5 Jan 11:00:00 ntpd[1]: up", 0),
+    ("05 Jan 26 11:00:00 up", 0),
     ("05.01.2026 11:00:00 up", 0),
     ("=ERROR REPORT==== 5-Jan-2026::11:00:00 ===", 0),
     ("Monday, January 5, 2026 11:00:00 AM", 0),
@@ -158,8 +161,7 @@ const UNTIMED: &[&str] = &[
     "Date: Thu, 01 Jan 2015 10:00:00 GMT",
     "< Last-Modified: Thursday, 01-Jan-2015 10:00:00 GMT",
     "DETAIL:  2030-01-01 00:00:00",
-    "05 Jan 26 10:00:00 up",
-    "01/05/2026 10:00:00 up",
+    "01/05/2025 10:00:00 up",
     "26-01-05 10:00:00.123 up",
     "20260105 100000 rows",
     "2026-01-05 10.10.10.10 up",
@@ -320,7 +322,7 @@ fn json_strings_hide_their_content_across_block_borders() {
 fn damaged_lines_never_panic_and_no_line_affects_the_next() {
     let mut random = fastrand::Rng::with_seed(3);
     let fresh = Clock::new("America/New_York");
-    let mut used = fresh.clone();
+    let (mut used, mut dater) = (fresh.clone(), Dater::new("America/New_York".into()));
     let now = REFERENCE.to_timestamp().to_zoned_datetime(TimeZone::UTC);
     for _ in 0..100_000 {
         let mut line = TIMED[random.usize(..TIMED.len())].0.as_bytes().to_vec();
@@ -337,6 +339,7 @@ fn damaged_lines_never_panic_and_no_line_affects_the_next() {
         let references = [REFERENCE.0, 0, i64::MIN, i64::MAX, random.i64(..) >> random.u8(..32)];
         let reference = Millis(references[random.usize(..references.len())]);
         assert_eq!(used.read(&line, reference), fresh.clone().read(&line, reference));
+        dater.date(&[&line[..], b"\n"].concat(), reference);
         let _ = parse_argument(&String::from_utf8_lossy(&line), &now);
     }
 }
