@@ -60,7 +60,7 @@ fn measure(log: &Path) -> Outcome<Vec<f64>> {
     let (mut indexing, mut size) = (0.0, 0);
     let (mut drafter, mut drafting) = (Drafter::default(), 0.0);
     for mut batch in batches(&all[..all.len().min(MOST_TEXT)], log) {
-        if writer.is_full(Some(&batch), Millis::now()) {
+        if writer.is_full(batch.text.len(), Millis::now()) {
             break;
         }
         drafting += timed(|| batch.draft(&mut drafter)).0;

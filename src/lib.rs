@@ -19,6 +19,7 @@ mod protocol;
 mod query;
 mod render;
 mod store;
+mod syslog;
 mod time;
 mod users;
 

@@ -24,6 +24,11 @@ pub enum Standing {
     Unmapped,
 }
 
+pub fn uid_of(peer: &UnixStream) -> io::Result<u32> {
+    // A client outside the daemon's PID namespace has pid 0, which rustix's type cannot hold.
+    Ok(getsockopt(peer, sockopt::PeerCredentials)?.uid())
+}
+
 /// The users as the daemon's user namespace shows them.
 pub struct Users {
     own: u32,
@@ -65,8 +70,7 @@ impl Users {
 
     /// Who may connect at all is for the kernel to say, by the socket's mode and the client's groups.
     pub fn peer_of(&self, stream: &UnixStream) -> io::Result<Standing> {
-        // A client outside the daemon's PID namespace has pid 0, which rustix's type cannot hold.
-        Ok(self.standing(getsockopt(stream, sockopt::PeerCredentials)?.uid()))
+        uid_of(stream).map(|uid| self.standing(uid))
     }
 
     pub fn standing(&self, uid: u32) -> Standing {

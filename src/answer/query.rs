@@ -127,7 +127,7 @@ fn repeat(
     Ok(lines)
 }
 
-fn conditions(asked: protocol::Query) -> query::Query {
+pub fn conditions(asked: protocol::Query) -> query::Query {
     let bytes = |texts: Vec<Text>| texts.into_iter().map(|Text(bytes)| bytes).collect();
     let (prints, given) = (asked.mode == Mode::Lines, asked.position.map_or(0, |it| it.lines));
     let limit = asked.max_count.map(|limit| limit.saturating_sub(given));
@@ -143,6 +143,7 @@ fn conditions(asked: protocol::Query) -> query::Query {
         sources: bytes(asked.sources),
         since: asked.since,
         until: asked.until,
+        priority: asked.priority.map(|(from, to)| from..=to),
         last: asked.last,
         max_count: if asked.mode == Mode::Quiet { Some(limit.unwrap_or(1).min(1)) } else { limit },
         before: asked.before.filter(|_| prints),

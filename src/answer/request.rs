@@ -1,12 +1,13 @@
 //! Which requests a store alone can answer.
 
+use super::inventory::inventory;
 use super::output::{Failure, Output};
 use super::query;
 use crate::protocol::{Done, Request, Status};
 use crate::query::Engine;
 use crate::store::Reader;
 
-pub const NEEDS_A_DAEMON: &str = "this command needs a running oespd; --data-dir only reads";
+pub const NEEDS_A_DAEMON: &str = "this command needs a running oespd, and not --data-dir";
 
 pub fn read_store(
     engine: &Engine,
@@ -21,14 +22,17 @@ pub fn read_store(
             let state = if store.has_writer() { "running" } else { "stopped" }.into();
             Ok(Done { status: Some(Status { state, ..store_status(store) }), ..Done::default() })
         }
+        Request::Sources {} => Ok(Done { sources: inventory(store, output)?, ..Done::default() }),
         Request::Verify {} => {
             let (files, errors) = store.verify();
             errors.iter().try_for_each(|error| output.damage(error.to_string()))?;
             Ok(Done { files: Some(files as u64), ..Done::default() })
         }
-        Request::Sync {} | Request::Seal {} | Request::Reload {} | Request::Import(_) => {
-            Err(NEEDS_A_DAEMON.into())
-        }
+        Request::Sync {}
+        | Request::Seal {}
+        | Request::Reload {}
+        | Request::Import(_)
+        | Request::Delete(_) => Err(NEEDS_A_DAEMON.into()),
     }
 }
 

@@ -25,6 +25,7 @@ const EXIT_TRY_AGAIN: u8 = 75;
 #[command(after_help = "\
 Examples:
   oespd '/var/log/app/*.log'       quote a glob, so that later files match too
+  oespd --journal
   oespd --config /etc/oespd/oespd.toml --check
 
 OESP_LOG=debug makes the daemon say more.")]
@@ -32,6 +33,9 @@ pub struct Arguments {
     /// Files to follow from their start; ** crosses directories
     #[arg(value_name = "GLOB")]
     globs: Vec<PathBuf>,
+    /// Follow the systemd journal too
+    #[arg(long)]
+    journal: bool,
     /// Read the settings from this TOML file
     #[arg(short, long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -48,12 +52,12 @@ pub struct Arguments {
 
 /// Runs `oespd`.
 pub fn main() -> ExitCode {
-    let Arguments { globs, config: file, check, data_dir, socket } = Arguments::parse();
+    let Arguments { globs, journal, config: file, check, data_dir, socket } = Arguments::parse();
     start_logging();
-    let origin = Origin { file, data_dir, socket, globs };
+    let origin = Origin { file, data_dir, socket, globs, journal };
     let outcome = match check {
         true => origin.load().map(|settings| {
-            let sources = settings.config.sources.len();
+            let sources = settings.config.sources.len() + settings.config.journals.len();
             let plural = if sources == 1 { "" } else { "s" };
             _ = writeln!(
                 std::io::stdout(),

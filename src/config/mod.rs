@@ -14,11 +14,13 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use globset::{GlobBuilder, GlobSet};
 use nix::unistd::Group;
 use paths::Base;
 use units::{HOUR, MIB, MINUTE};
 
 use crate::ingest::{DEFAULT_MAX_LINE, Format};
+use crate::syslog;
 
 /// `sun_path` has 108 bytes, one of them for the NUL.
 pub const MAX_SOCKET_PATH: usize = 107;
@@ -35,6 +37,26 @@ pub struct Config {
     pub retention: Retention,
     pub limits: Limits,
     pub sources: Vec<Source>,
+    pub journals: Vec<Journal>,
+}
+
+/// A `[[source]]` table that has `journal`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Journal {
+    /// `None` for the system's own.
+    pub directory: Option<PathBuf>,
+    /// Names or globs, as for `journalctl -u`. None means all.
+    pub units: Vec<String>,
+}
+
+impl Journal {
+    pub fn unit_globs(&self) -> Result<GlobSet, globset::Error> {
+        // The backslash in a unit's name is no escape.
+        let glob = |unit: &String| {
+            GlobBuilder::new(&syslog::unit_name(unit)).backslash_escape(false).build()
+        };
+        GlobSet::new(self.units.iter().map(glob).collect::<Result<Vec<_>, _>>()?)
+    }
 }
 
 /// The `[index]` table.
@@ -144,6 +166,7 @@ impl Default for Config {
             retention: Retention::default(),
             limits: Limits::default(),
             sources: Vec::new(),
+            journals: Vec::new(),
         }
     }
 }

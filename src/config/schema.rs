@@ -10,7 +10,9 @@ use toml::de::DeTable;
 use super::paths::Base;
 use super::table::{Entry, Problem, Result, entries};
 use super::units::{GIB, HOUR, KIB, YEAR, duration, interval, size};
-use super::{Config, Index, Layout, Limits, MAX_SOCKET_PATH, Retention, Source, group_id, text};
+use super::{
+    Config, Index, Journal, Layout, Limits, MAX_SOCKET_PATH, Retention, Source, group_id, text,
+};
 use crate::ingest::Format;
 use crate::time;
 
@@ -61,6 +63,7 @@ const SOURCE: Section = Section {
         "timezone",
         "time_format",
         "max_line_size",
+        "journal",
     ],
 };
 
@@ -95,7 +98,7 @@ pub fn parse(text: &str, base: &Base) -> Result<Config> {
             "index" => config.index = index(entry)?,
             "retention" => config.retention = retention(entry)?,
             "limits" => config.limits = limits(entry)?,
-            "source" => config.sources = sources(entry, base)?,
+            "source" => sources(entry, base, &mut config)?,
             _ => return Err(TOP.unknown(entry)),
         }
     }
@@ -143,11 +146,54 @@ fn limits(table: Entry) -> Result<Limits> {
     Ok(limits)
 }
 
-fn sources(list: Entry, base: &Base) -> Result<Vec<Source>> {
+fn sources(list: Entry, base: &Base, config: &mut Config) -> Result<()> {
     let tables = list.items().ok_or_else(|| {
         list.problem("start every source with [[source]], in double brackets".to_owned())
     })?;
-    tables.into_iter().map(|table| source(table, base)).collect()
+    for table in tables {
+        if table.table("[[source]]")?.into_iter().all(|entry| entry.key != "journal") {
+            config.sources.push(source(table, base)?);
+        } else if let Some(new) = journal(table, base)? {
+            if config.journals.iter().any(|known| known.directory == new.directory) {
+                return Err(table.problem(
+                    "an earlier source has this journal; list all its units there".into(),
+                ));
+            }
+            config.journals.push(new);
+        }
+    }
+    Ok(())
+}
+
+/// `None` for `journal = false`.
+fn journal(table: Entry, base: &Base) -> Result<Option<Journal>> {
+    let (mut journal, mut wanted) = (Journal::default(), true);
+    for entry in table.table("[[source]]")? {
+        match entry.key {
+            "journal" if entry.string().is_some_and(|it| it.parse::<bool>().is_err()) => {
+                journal.directory = Some(path(entry, |it| base.path(it))?)
+            }
+            "journal" => {
+                wanted = entry.read("true, or a directory in quotes", |it| it.parse().ok())?
+            }
+            "units" => {
+                let name = |item: Entry| {
+                    item.string().map(Into::into).ok_or_else(|| item.refuse("use a name in quotes"))
+                };
+                journal.units = entry
+                    .items()
+                    .unwrap_or_else(|| vec![entry])
+                    .into_iter()
+                    .map(name)
+                    .collect::<Result<_>>()?;
+                journal.unit_globs().map_err(|error| entry.refuse(error.to_string()))?;
+            }
+            key => return Err(entry.problem(format!(
+                "a source with `journal` takes only `units`; give {key:?} a [[source]] of its own"
+            ))),
+        }
+    }
+    Ok(wanted.then_some(journal))
 }
 
 fn source(table: Entry, base: &Base) -> Result<Source> {
@@ -166,6 +212,7 @@ fn source(table: Entry, base: &Base) -> Result<Source> {
             "timezone" => source.timezone = timezone(entry)?,
             "time_format" => source.time_format = Some(time_format(entry)?),
             "max_line_size" => source.max_line_size = size(entry, MAX_LINE_SIZE)? as usize,
+            "units" => return Err(entry.problem("`units` needs `journal = true` beside it".into())),
             _ => return Err(SOURCE.unknown(entry)),
         }
     }

@@ -76,6 +76,11 @@ fn every_key_reaches_its_field() {
         timezone = "+02:00"
         time_format = "%d/%m/%Y %T"
         max_line_size = 1_000
+        [[source]]
+        journal = true
+        [[source]]
+        journal = "/j"
+        units = ["ssh"]
         "#,
     );
     let seconds = Duration::from_secs;
@@ -102,6 +107,10 @@ fn every_key_reaches_its_field() {
             time_format: Some("%d/%m/%Y %T".into()),
             max_line_size: 1000,
         }],
+        journals: vec![
+            Journal::default(),
+            Journal { directory: Some("/j".into()), units: vec!["ssh".into()] },
+        ],
     };
     assert_eq!(config.unwrap(), expected);
 }
@@ -143,6 +152,7 @@ fn mistakes_are_refused_with_their_line_and_a_remedy() {
     refused("[[source]]\nstrip_ansi = 'yes'", 2, "true or false");
     refused("[[source]]\ntimezone = 'Mars/Olympus'", 2, "IANA name");
     refused("[[source]]\ntime_format = 'dd/MM/yyyy HH:mm'", 2, "such as \"%d/%m/%Y");
+    refused("[[source]]\njournal = true\npaths = '/a'", 3, "of its own");
     refused("[[source]]\ntimezone = 'UTC+2'", 2, "\"+02:00\"");
     refused("data_dir = '~root/d'", 1, "~user");
     refused("data_dir = '$HOME/d'", 1, "not expanded");

@@ -13,7 +13,7 @@ use crate::answer::Output;
 use crate::config::Limits;
 use crate::protocol::{Position, Reply};
 use crate::query::Observer;
-use crate::users::Standing;
+use crate::users::{self, Standing};
 
 /// A client that has not read for this long may be evicted. A shorter wait is only a slow pipe.
 const STALLED: Duration = Duration::from_secs(1);
@@ -102,6 +102,10 @@ impl<'a> Connection<'a> {
 
     pub fn peer(&self) -> Standing {
         self.client.peer
+    }
+
+    pub fn uid(&self) -> u32 {
+        users::uid_of(&self.client.stream).unwrap_or(u32::MAX)
     }
 
     pub fn input(&mut self) -> &mut impl BufRead {

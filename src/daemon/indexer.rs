@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, never, select_biased};
 
 use super::health::Health;
-use super::messages::{Answer, Control, Message, Waiting};
+use super::messages::{Answer, Control, Job, Message, Waiting};
 use super::systemd::{self, Watchdog};
 use crate::ingest::file;
 use crate::store::{self, Batch, Writer};
@@ -32,10 +32,10 @@ pub struct Indexer {
     writer: Writer,
     interval: Duration,
     tail: file::Handle,
-    sealer: Sender<Option<Answer>>,
+    sealer: Sender<Job>,
     health: Arc<Health>,
     /// Taken from the channel, and waiting for room in the live segment.
-    held: Option<(Box<Batch>, Option<Waiting>)>,
+    held: Option<(Vec<Batch>, Vec<Waiting>)>,
     checkpoint_due: Option<Instant>,
     /// Waiting for the tailer, by token.
     syncing: HashMap<u64, Answer>,
@@ -52,7 +52,7 @@ impl Indexer {
         writer: Writer,
         interval: Duration,
         tail: file::Handle,
-        sealer: Sender<Option<Answer>>,
+        sealer: Sender<Job>,
         health: Arc<Health>,
     ) -> Indexer {
         Indexer {
@@ -108,7 +108,7 @@ impl Indexer {
                 self.interval = interval;
                 self.checkpoint_due =
                     self.checkpoint_due.map(|due| due.min(Instant::now() + interval));
-                _ = self.sealer.send(None);
+                _ = self.sealer.send(Job::Round(None));
             }
             Control::Sealed(Err(cause)) if self.held.is_some() || !self.waiting.is_empty() => {
                 self.pause(cause)
@@ -123,7 +123,7 @@ impl Indexer {
 
     fn take(&mut self, message: Message) {
         match message {
-            Message::Batch(batch, waiting) => self.held = Some((batch, waiting)),
+            Message::Batches(batches, waiting) => self.held = Some((batches, waiting)),
             Message::Padding => {}
             Message::Forget(stream) => self.writer.forget(stream),
             Message::Checkpoint(answer) => {
@@ -157,13 +157,14 @@ impl Indexer {
     }
 
     fn append_held(&mut self) -> Result<(), store::Error> {
-        let incoming = self.held.as_ref().map(|(batch, _)| &**batch);
+        let incoming =
+            self.held.iter().flat_map(|(batches, _)| batches).map(|it| it.text.len()).sum();
         if self.writer.is_full(incoming, Millis::now()) && !self.freeze()? {
             return Ok(());
         }
-        if let Some((batch, _waiting)) = self.held.take() {
-            self.writer.append(&batch);
-            self.health.lock().ingested(batch.text.len() as u64);
+        if let Some((batches, _waiting)) = self.held.take() {
+            batches.iter().for_each(|batch| self.writer.append(batch));
+            self.health.lock().ingested(incoming as u64);
         }
         Ok(())
     }
@@ -176,7 +177,7 @@ impl Indexer {
         }
         self.writer.freeze()?;
         self.health.lock().last_checkpoint = Some(Millis::now());
-        _ = self.sealer.send(None);
+        _ = self.sealer.send(Job::Round(None));
         Ok(true)
     }
 
@@ -202,7 +203,9 @@ impl Indexer {
             _ = waiter.answer.send(Ok(()));
         }
         if !self.waiting.is_empty() && (self.writer.is_empty() || self.freeze()?) {
-            self.waiting.drain(..).for_each(|waiter| _ = self.sealer.send(Some(waiter.answer)));
+            self.waiting
+                .drain(..)
+                .for_each(|waiter| _ = self.sealer.send(Job::Round(Some(waiter.answer))));
         }
         Ok(())
     }

@@ -89,7 +89,9 @@ impl Intake {
         give_up: &dyn Fn() -> Option<String>,
     ) -> Result<(), String> {
         let weight = match &message {
-            Message::Batch(batch, _) => batch.heap_bytes() / BYTES_PER_PLACE,
+            Message::Batches(batches, _) => {
+                batches.iter().map(Batch::heap_bytes).sum::<usize>() / BYTES_PER_PLACE
+            }
             _ => 0,
         };
         loop {
@@ -107,25 +109,21 @@ impl Intake {
     /// A source's thread. It reads each line's time, and whenever the indexer is behind it parses
     /// for it too, so that the two share the work evenly.
     pub fn follow<S: Source>(&self, source: S) {
-        let (mut daters, mut drafter) = (HashMap::<_, Dater>::new(), Drafter::default());
+        let (mut daters, mut drafter) = (HashMap::new(), Drafter::default());
         source.run(|event| {
-            let message = match event {
-                Event::Update(update) => {
-                    let waiting = self.announce(&update);
-                    let dater = daters.entry(update.stream).or_insert_with(|| self.dater(&update));
-                    if dater.dating().rules != update.times {
-                        *dater = Dater::new(update.times.clone());
-                    }
-                    let mut batch = batch(update, S::ORIGIN, dater);
-                    if batch.lines() > 0 {
-                        let Label { stream, dating, .. } = &batch.label;
-                        self.datings.lock().insert(*stream, (dating.clone(), dater.last()));
-                    }
-                    if self.sender.len() >= BEHIND {
-                        batch.draft(&mut drafter);
-                    }
-                    Message::Batch(Box::new(batch), Some(waiting))
+            let mut batches = |updates: Vec<Update>| {
+                let waiting = updates.iter().map(|update| self.announce(update)).collect();
+                let mut batches = Vec::from_iter(
+                    updates.into_iter().map(|it| self.batch(it, S::ORIGIN, &mut daters)),
+                );
+                if self.sender.len() >= BEHIND {
+                    batches.iter_mut().for_each(|batch| batch.draft(&mut drafter));
                 }
+                Message::Batches(batches, waiting)
+            };
+            let message = match event {
+                Event::Update(update) => batches(vec![update]),
+                Event::Updates(updates) => batches(updates),
                 Event::Forget(stream) => {
                     daters.remove(&stream);
                     self.datings.lock().remove(&stream);
@@ -136,19 +134,34 @@ impl Intake {
             };
             self.send(message, &|| None).map_or(ControlFlow::Break(()), ControlFlow::Continue)
         });
+    }
+
+    pub fn tail_ended(&self) {
         _ = self.send(Message::TailEnded, &|| None);
     }
-}
 
-fn batch(update: Update, origin: Origin, dater: &mut Dater) -> Batch {
-    let Update { stream, name, times, lines, unterminated, stamps, half, bookmark, modified } =
-        update;
-    let label = Label::new(stream, name, times, modified.into());
-    let mut batch = Batch::new(label, lines, half, dater, modified.into());
-    batch.unterminated = unterminated;
-    batch.stamp(stamps.iter().map(|stamp| (stamp.from, stamp.time.into())));
-    batch.bookmark = origin.tag(&bookmark);
-    batch
+    fn batch(
+        &self,
+        update: Update,
+        origin: Origin,
+        daters: &mut HashMap<StreamId, Dater>,
+    ) -> Batch {
+        let dater = daters.entry(update.stream).or_insert_with(|| self.dater(&update));
+        let Update { stream, name, times, lines, unterminated, stamps, half, bookmark, modified } =
+            update;
+        if dater.dating().rules != times {
+            *dater = Dater::new(times.clone());
+        }
+        let label = Label::new(stream, name, times, modified.into());
+        let mut batch = Batch::new(label, lines, half, dater, modified.into());
+        batch.unterminated = unterminated;
+        batch.stamp(stamps.iter().map(|stamp| (stamp.from, stamp.time.into())));
+        batch.bookmark = origin.tag(&bookmark);
+        if batch.lines() > 0 {
+            self.datings.lock().insert(stream, (batch.label.dating.clone(), dater.last()));
+        }
+        batch
+    }
 }
 
 impl Destination for Intake {
@@ -157,7 +170,7 @@ impl Destination for Intake {
     }
 
     fn append(&self, batch: Box<Batch>) -> Result<(), String> {
-        self.send_unless_paused(Message::Batch(batch, None))
+        self.send_unless_paused(Message::Batches(vec![*batch], Vec::new()))
     }
 
     fn forget(&self, stream: StreamId) -> Result<(), String> {

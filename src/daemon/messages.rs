@@ -1,4 +1,4 @@
-//! What the other threads send to the indexing thread.
+//! What the threads send to one another.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -8,11 +8,18 @@ use crossbeam_channel::{RecvTimeoutError, Sender};
 
 use crate::answer::Failure;
 use crate::query::Observer;
-use crate::store::{Batch, Options, StreamId};
+use crate::store::{Batch, Doomed, Options, StreamId};
 
 pub const STOPPING: &str = "oespd is stopping";
 
-pub type Answer = Sender<Result<(), String>>;
+pub type Answer<T = ()> = Sender<Result<T, String>>;
+
+/// For the sealing thread.
+pub enum Job {
+    /// Seal and apply retention, and say how that went if anyone asks.
+    Round(Option<Answer>),
+    Delete(Doomed, Answer<u64>),
+}
 
 /// Handled ahead of any message, also while paused.
 pub enum Control {
@@ -27,8 +34,8 @@ pub enum Control {
 
 /// Handled strictly in order.
 pub enum Message {
-    /// The store has the batch by the time that the token is dropped.
-    Batch(Box<Batch>, Option<Waiting>),
+    /// They commit together. The store has them by the time that the tokens are dropped.
+    Batches(Vec<Batch>, Vec<Waiting>),
     Padding,
     Forget(StreamId),
     /// Checkpoint now, and say so if anyone asks.
@@ -42,10 +49,10 @@ pub enum Message {
 pub type Waiting = Arc<(Arc<Path>, u64)>;
 
 /// Sends a question to another thread, and waits for the answer as long as the client does.
-pub fn ask(
-    send: impl FnOnce(Answer) -> Result<(), String>,
+pub fn ask<T>(
+    send: impl FnOnce(Answer<T>) -> Result<(), String>,
     client: &mut dyn Observer,
-) -> Result<(), Failure> {
+) -> Result<T, Failure> {
     let (answer, answered) = crossbeam_channel::bounded(1);
     send(answer)?;
     loop {

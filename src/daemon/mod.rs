@@ -9,6 +9,7 @@
 //! The main thread only starts these and waits for signals.
 
 mod connection;
+mod deletion;
 mod entrance;
 mod error;
 mod health;

@@ -24,8 +24,9 @@ use super::{listener, sealing, systemd};
 use crate::ingest::Source;
 use crate::ingest::file::Tailer;
 use crate::ingest::import::Imported;
+use crate::ingest::journald::Journal;
 use crate::query::Engine;
-use crate::store::Writer;
+use crate::store::{self, Writer};
 use crate::time;
 
 /// How long a stop waits for the clients that were accepted before it. Most need milliseconds.
@@ -42,9 +43,10 @@ pub fn run(origin: Origin) -> Result<(), Error> {
         rayon::ThreadPoolBuilder::new().num_threads(helpers).thread_name(|_| "query".into());
     queries.build_global().map_err(io::Error::other)?;
 
-    let Settings { config, sources, options, group } = origin.load()?;
+    let Settings { config, sources, journals, options, group } = origin.load()?;
     let (writer, sealer) = systemd::extending_timeout(|| Writer::open(&config.data_dir, options))?;
     let socket = Socket::open(&config.socket, group)?;
+    store::note_socket(&config.data_dir, &config.socket);
     let store = writer.reader();
     store.damage().iter().for_each(|error| log::error!("{error}"));
 
@@ -54,15 +56,30 @@ pub fn run(origin: Origin) -> Result<(), Error> {
     let (saved, imported) = (Tailer::ORIGIN.saved(&writer), Imported::saved(&writer));
     let own = vec![config.data_dir.clone(), config.socket.clone()];
     let (tailer, tail) = Tailer::new(sources, saved, own, ids.clone());
+    let cursors = Journal::ORIGIN.saved(&writer);
     let health = Arc::new(Health::new());
     let (intake, messages) = Intake::new(&writer, health.clone());
     let (control, controls) = crossbeam_channel::unbounded();
     let jobs = sealing::start(sealer, control.clone(), health.clone())?;
-    let indexer =
-        Indexer::new(writer, config.checkpoint_interval, tail.clone(), jobs, health.clone());
+    let indexer = Indexer::new(
+        writer,
+        config.checkpoint_interval,
+        tail.clone(),
+        jobs.clone(),
+        health.clone(),
+    );
     let indexer = spawn("indexer", move || indexer.run(&messages, &controls))?;
     let feed = intake.clone();
-    spawn("tail", move || feed.follow(tailer))?;
+    spawn("tail", move || {
+        feed.follow(tailer);
+        feed.tail_ended();
+    })?;
+    // A stop does not wait for these: whatever they have yet to send is read again from the cursor.
+    let journals = journals.into_iter().map(|set| {
+        let ((journal, handle), feed) = (Journal::new(set, &cursors, ids.clone()), intake.clone());
+        spawn("journal", move || feed.follow(journal)).map(|_| handle)
+    });
+    let journals = journals.collect::<Result<_, _>>()?;
 
     log::info!("keeping logs in {}, and listening on {}", config.data_dir.display(), socket.name());
     let daemon = Arc::new(Daemon {
@@ -71,6 +88,8 @@ pub fn run(origin: Origin) -> Result<(), Error> {
         reloading: Mutex::new(()),
         engine: Engine::new(store),
         tail,
+        journals,
+        sealer: jobs,
         intake,
         control,
         imports: Imports::new(imported, ids),

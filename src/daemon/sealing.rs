@@ -7,7 +7,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::health::Health;
-use super::messages::{Answer, Control};
+use super::messages::{Control, Job};
 use super::process;
 use crate::store::{self, Sealer};
 use crate::time::Millis;
@@ -21,12 +21,12 @@ const LONGEST_WAIT: Duration = Duration::from_secs(4);
 /// More threads than this gain little, and each takes its own buffers.
 const MOST_THREADS: usize = 4;
 
-/// Starts the thread. Each job asks for a round, and may ask for its outcome.
+/// Starts the thread.
 pub fn start(
     sealer: Sealer,
     control: Sender<Control>,
     health: Arc<Health>,
-) -> io::Result<Sender<Option<Answer>>> {
+) -> io::Result<Sender<Job>> {
     // A pool of its own, so that no query waits behind a seal.
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
     let pool =
@@ -37,19 +37,22 @@ pub fn start(
     Ok(sender)
 }
 
-fn run(
-    mut sealer: Sealer,
-    jobs: &Receiver<Option<Answer>>,
-    control: &Sender<Control>,
-    health: &Health,
-) {
+fn run(mut sealer: Sealer, jobs: &Receiver<Job>, control: &Sender<Control>, health: &Health) {
     let mut wait = Duration::ZERO;
     loop {
         let job = match jobs.recv_timeout(wait) {
             Err(RecvTimeoutError::Disconnected) => return,
             job => job.ok(),
         };
-        let asked: Vec<Option<Answer>> = job.into_iter().chain(jobs.try_iter()).collect();
+        let mut asked = Vec::new();
+        for job in job.into_iter().chain(jobs.try_iter()) {
+            match job {
+                Job::Round(answer) => asked.push(answer),
+                Job::Delete(lines, answer) => {
+                    _ = answer.send(sealer.delete(&lines).map_err(|error| error.to_string()));
+                }
+            }
+        }
         let sealed = sealer.run(Millis::now()).map_err(|error| error.to_string());
         asked.iter().flatten().for_each(|answer| _ = answer.send(sealed.clone()));
         if !asked.is_empty() || sealed.is_err() || health.lock().sealing_failure.is_some() {

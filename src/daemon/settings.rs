@@ -6,6 +6,7 @@ use super::error::Error;
 use super::socket;
 use crate::config::{self, Config};
 use crate::ingest::file::{FileSet, FileSetError};
+use crate::ingest::journald::JournalSet;
 use crate::store::{LayoutKind, Options};
 use crate::time;
 
@@ -16,11 +17,13 @@ pub struct Origin {
     pub data_dir: Option<PathBuf>,
     pub socket: Option<PathBuf>,
     pub globs: Vec<PathBuf>,
+    pub journal: bool,
 }
 
 pub struct Settings {
     pub config: Config,
     pub(super) sources: Vec<FileSet>,
+    pub(super) journals: Vec<JournalSet>,
     pub(super) options: Options,
     pub(super) group: Option<u32>,
 }
@@ -30,11 +33,15 @@ impl Origin {
     pub fn load(&self) -> Result<Settings, Error> {
         let mut config = self.file.as_ref().map_or_else(|| Ok(Config::default()), Config::load)?;
         config.sources.extend(Config::for_globs(self.globs.clone())?.sources);
+        if self.journal && config.journals.iter().all(|it| it.directory.is_some()) {
+            config.journals.push(config::Journal::default());
+        }
         config.data_dir = std::path::absolute(self.data_dir.as_ref().unwrap_or(&config.data_dir))?;
         config.socket = self.socket.clone().unwrap_or(config.socket);
         socket::check_length(&config.socket)?;
         Ok(Settings {
             sources: config.sources.iter().map(source).collect::<Result<_, _>>()?,
+            journals: config.journals.iter().map(journal).collect(),
             options: Options {
                 layout: match config.index.layout {
                     config::Layout::Flat => LayoutKind::Flat,
@@ -56,6 +63,11 @@ fn source(source: &config::Source) -> Result<FileSet, FileSetError> {
     let times = time::Rules { zone, format: source.time_format.as_deref().map(Into::into) };
     let config::Source { paths, exclude, encoding, format, strip_ansi, max_line_size, .. } = source;
     FileSet::new(paths, exclude, encoding, *format, *strip_ansi, *max_line_size, times)
+}
+
+fn journal(journal: &config::Journal) -> JournalSet {
+    let units = journal.unit_globs().expect("the config has checked them");
+    JournalSet { directory: journal.directory.clone(), units }
 }
 
 fn group(name: &str) -> Result<u32, Error> {

@@ -7,15 +7,15 @@ use parking_lot::{Mutex, RwLock};
 
 use super::health::Health;
 use super::intake::Intake;
-use super::messages::Control;
+use super::messages::{Answer, Control, Job, STOPPING, ask};
 use super::settings::{Origin, Settings};
 use super::systemd;
 use super::turns::Imports;
-use crate::answer::store_status;
+use crate::answer::{Failure, store_status};
 use crate::config::Config;
-use crate::ingest::file;
+use crate::ingest::{file, journald};
 use crate::protocol::{Backlog, SourceStatus, Status};
-use crate::query::{Engine, Sources};
+use crate::query::{Engine, Observer, Sources};
 use crate::time;
 
 /// Less than this on its way to the indexer is what any busy host has at any moment.
@@ -29,6 +29,8 @@ pub struct Daemon {
     pub reloading: Mutex<()>,
     pub engine: Engine,
     pub tail: file::Handle,
+    pub journals: Vec<journald::Handle>,
+    pub sealer: Sender<Job>,
     pub intake: Intake,
     pub control: Sender<Control>,
     pub imports: Imports,
@@ -36,6 +38,25 @@ pub struct Daemon {
 }
 
 impl Daemon {
+    pub fn order(
+        &self,
+        control: fn(Answer) -> Control,
+        client: &mut dyn Observer,
+    ) -> Result<(), Failure> {
+        ask(|answer| self.control.send(control(answer)).map_err(|_| STOPPING.into()), client)
+    }
+
+    /// The tailer's answer comes through the channel that the journals' lines are in by then.
+    pub fn sync(&self, client: &mut dyn Observer) -> Result<(), Failure> {
+        let is_paused = || self.health.lock().paused.is_some();
+        let journals = self
+            .journals
+            .iter()
+            .filter(|_| !is_paused())
+            .try_for_each(|it| ask(|answer| it.sync(answer), client));
+        self.order(Control::Sync, client).and(journals)
+    }
+
     /// Applies the config as it now is, or keeps the old one. Returns what needs a restart.
     pub fn reload(&self) -> Result<Vec<String>, String> {
         let _one_at_a_time = self.reloading.lock();
@@ -62,9 +83,10 @@ impl Daemon {
             ("data_dir", new.data_dir != config.data_dir),
             ("socket", new.socket != config.socket),
             ("socket_group", new.socket_group != config.socket_group),
+            ("journal", new.journals != config.journals),
         ];
-        let Config { data_dir, socket, socket_group, .. } = config.clone();
-        *config = Config { data_dir, socket, socket_group, ..new };
+        let Config { data_dir, socket, socket_group, journals, .. } = config.clone();
+        *config = Config { data_dir, socket, socket_group, journals, ..new };
         let changed = fixed.into_iter().filter(|&(_, changed)| changed);
         changed
             .map(|(key, _)| format!("the new {key} takes effect when oespd is restarted"))
@@ -80,6 +102,18 @@ impl Daemon {
             state: file.state.into(),
             time: self.intake.dating(file.file).to_string(),
             warnings: file.warnings,
+        }));
+        status.sources.extend(self.journals.iter().map(|journal| {
+            let journald::Status { bytes, obstacle, loss, .. } = journal.status();
+            SourceStatus {
+                path: journal.name.clone(),
+                offset: bytes,
+                lag: 0,
+                state: if obstacle.is_some() && bytes == 0 { "unreadable" } else { "following" }
+                    .into(),
+                time: "from each entry".into(),
+                warnings: obstacle.into_iter().chain(loss).collect(),
+            }
         }));
         let vitals = self.health.lock();
         let own =
@@ -99,7 +133,12 @@ impl Daemon {
 
     /// What a query of these sources would miss if it began now, if anything.
     pub fn backlog(&self, sources: &Sources) -> Option<Backlog> {
-        let files = self.tail.backlog(|name| sources.contains(name));
+        let mut files = self.tail.backlog(|name| sources.contains(name));
+        for journal in self.journals.iter().filter(|_| sources.may_have_units()) {
+            let journald::Status { started, obstacle, .. } = journal.status();
+            files.starting |= !started;
+            files.unreadable.extend(obstacle.map(|it| format!("{} {it}", journal.name)));
+        }
         let paused = self.health.lock().paused.is_some();
         let waiting =
             Some(self.intake.waiting_bytes(sources)).filter(|&it| paused || it >= IN_PASSING);

@@ -27,6 +27,7 @@ pub trait Source: Send + 'static {
 pub enum Origin {
     File = b't',
     Import = b'i',
+    Journal = b'j',
 }
 
 impl Origin {
@@ -50,6 +51,8 @@ impl Origin {
 pub enum Event {
     /// New lines of a stream, or only its new state.
     Update(Update),
+    /// The same for several streams that share a bookmark.
+    Updates(Vec<Update>),
     /// The stream's bookmark is no longer needed. Its lines stay.
     Forget(StreamId),
     /// The events so far should be made durable now, as their source may not be there after a crash.

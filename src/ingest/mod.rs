@@ -6,13 +6,17 @@
 //! | module | its job |
 //! |---|---|
 //! | `file` | follows files through their rotations |
+//! | `journald` | follows the systemd journal |
+//! | `bundle` | finds the texts in directories and archives |
 //! | `import` | reads a text once, less what earlier imports brought |
 //! | `unpack`, `decode` | from packed bytes to plain ones, and from those to lines |
 
+pub mod bundle;
 mod decode;
 mod event;
 pub mod file;
 pub mod import;
+pub mod journald;
 mod unpack;
 
 #[cfg(feature = "internals")]

@@ -4,7 +4,10 @@ use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
 use std::rc::Rc;
 
+use bzip2::bufread::MultiBzDecoder;
 use flate2::bufread::GzDecoder;
+use lz4_flex::frame::FrameDecoder;
+use lzma_rust2::XzReader;
 
 /// Enough bytes to tell each format below from text.
 pub const MAGIC_LEN: usize = 10;
@@ -16,7 +19,7 @@ const TAR_MAGIC_AT: usize = 257;
 /// A log gains a layer each time that a careless rule rotates it, but an archive can hold itself.
 const MOST_LAYERS: usize = 8;
 
-/// The log of the memory that a zstd frame may ask for: zstd's own default in the daemon, and all
+/// The log of the memory that a zstd frame or an xz block may ask for: zstd's own default in the daemon, and all
 /// that `zstd --long` can write in a client.
 const DAEMON_WINDOW: u32 = 27;
 const CLIENT_WINDOW: u32 = if usize::BITS < 64 { 30 } else { 31 };
@@ -25,6 +28,9 @@ const CLIENT_WINDOW: u32 = if usize::BITS < 64 { 30 } else { 31 };
 pub enum Packing {
     Gzip,
     Zstd,
+    Xz,
+    Bzip2,
+    Lz4,
 }
 
 impl Packing {
@@ -36,11 +42,13 @@ impl Packing {
             [0x28, 0xb5] | [0x28, 0xb5, 0x2f, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
                 return Ok(Some(Self::Zstd));
             }
-            [0xfd, b'7', b'z', b'X', b'Z', ..] => "xz",
+            [0xfd] | [0xfd, b'7'] | [0xfd, b'7', b'z', ..] => return Ok(Some(Self::Xz)),
             [b'B', b'Z', b'h', _, b'1', b'A', b'Y', b'&', b'S', b'Y', ..]
-            | [b'B', b'Z', b'h', _, 0x17, b'r', b'E', b'8', b'P', 0x90, ..] => "bzip2",
-            [0x04, 0x22, 0x4d, 0x18, ..] => "lz4",
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] | [b'P', b'K', 7, 8, ..] => "zip",
+            | [b'B', b'Z', b'h', _, 0x17, b'r', b'E', b'8', b'P', 0x90, ..] => {
+                return Ok(Some(Self::Bzip2));
+            }
+            [0x04, 0x22, 0x4d, 0x18, ..] => return Ok(Some(Self::Lz4)),
+            _ if is_zip(start) => "zip",
             [b'7', b'z', 0xbc, 0xaf, ..] => "7z",
             [0x5d, 0, 0, _, _, 0xff, 0xff, ..] => "lzma",
             [0x1f, 0x9d, ..] => "compress",
@@ -68,13 +76,22 @@ impl Packing {
                 decoder.window_log_max(window)?;
                 Box::new(decoder)
             }
+            Self::Xz => Box::new(XzReader::new_mem_limit(packed, true, 1 << (window - 10))),
+            Self::Bzip2 => Box::new(MultiBzDecoder::new(packed)),
+            Self::Lz4 => Box::new(Frames {
+                decoder: FrameDecoder::new(Watched { packed, ended: false }),
+                between: true,
+            }),
         })
     }
 }
 
+fn is_zip(start: &[u8]) -> bool {
+    matches!(start, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] | [b'P', b'K', 7, 8, ..])
+}
+
 fn refusal(format: &str) -> io::Error {
-    let message =
-        format!("it is packed with {format}; only gzip and zstd are read, so unpack it first");
+    let message = format!("it is packed with {format}; unpack it first");
     io::Error::new(io::ErrorKind::Unsupported, message)
 }
 
@@ -151,13 +168,65 @@ fn skip_zeros(input: &mut impl BufRead) -> io::Result<()> {
     }
 }
 
+/// The frames of an lz4 file. Their decoder stops after each, and also where one is cut short.
+struct Frames<R: Read> {
+    decoder: FrameDecoder<Watched<R>>,
+    between: bool,
+}
+
+struct Watched<R> {
+    packed: R,
+    /// More was asked of it than it had.
+    ended: bool,
+}
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.packed.read(buffer).inspect(|&length| self.ended |= length == 0 && !buffer.is_empty())
+    }
+}
+
+impl<R: BufRead> Read for Frames<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while !(buffer.is_empty()
+            || self.between && self.decoder.get_mut().packed.fill_buf()?.is_empty())
+        {
+            let length = self.decoder.read(buffer)?;
+            self.between = length == 0;
+            if length > 0 {
+                return Ok(length);
+            } else if self.decoder.get_ref().ended {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+        }
+        Ok(0)
+    }
+}
+
+/// What is left once every layer of compression is off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Text,
+    Tar,
+    Zip,
+}
+
 pub struct Unpacked<'a> {
     pub text: Box<dyn Read + 'a>,
+    pub content: Content,
     pub was_packed: bool,
     junk: Rc<Cell<u64>>,
 }
 
-impl Unpacked<'_> {
+impl<'a> Unpacked<'a> {
+    pub fn map<'b>(
+        self,
+        wrap: impl FnOnce(Box<dyn Read + 'a>) -> Box<dyn Read + 'b>,
+    ) -> Unpacked<'b> {
+        let Unpacked { text, content, was_packed, junk } = self;
+        Unpacked { text: wrap(text), content, was_packed, junk }
+    }
+
     /// How many bytes were left out because they follow the end of gzip data, not counting zeros
     /// that pad it. Known once `text` has been read to its end.
     pub fn junk_bytes(&self) -> u64 {
@@ -165,8 +234,8 @@ impl Unpacked<'_> {
     }
 }
 
-/// The bytes of `input`, out of all their layers of gzip and zstd. Other well-known archive formats
-/// are refused by name.
+/// The bytes of `input`, out of all their layers of compression. Well-known formats that cannot be
+/// read are refused by name.
 pub fn unpack<'a>(input: impl Read + 'a) -> io::Result<Unpacked<'a>> {
     let mut input: Box<dyn Read + 'a> = Box::new(input);
     let junk = Rc::<Cell<u64>>::default();
@@ -174,16 +243,25 @@ pub fn unpack<'a>(input: impl Read + 'a) -> io::Result<Unpacked<'a>> {
         // No magic has a newline before it, so a slow pipe's first line need not wait for more.
         let (mut rest, mut start) = (BufReader::new(input), Vec::new());
         rest.by_ref().take(TAR_MAGIC_AT as u64 + 8).read_until(b'\n', &mut start)?;
-        if let Some(b"ustar\x0000" | b"ustar  \0") = start.get(TAR_MAGIC_AT..) {
-            return Err(refusal("tar"));
-        }
-        let packing = Packing::of(&start)?;
+        let content = match start.get(TAR_MAGIC_AT..) {
+            Some(b"ustar\x0000" | b"ustar  \0") => Content::Tar,
+            _ if is_zip(&start) => Content::Zip,
+            _ => Content::Text,
+        };
+        let packing = if content == Content::Text { Packing::of(&start)? } else { None };
         let whole = Cursor::new(start).chain(rest);
         match packing {
             Some(packing) => {
                 input = packing.reader_within(CLIENT_WINDOW, Junk::Skip(junk.clone()), whole)?
             }
-            None => return Ok(Unpacked { text: Box::new(whole), was_packed: layers > 0, junk }),
+            None => {
+                return Ok(Unpacked {
+                    text: Box::new(whole),
+                    content,
+                    was_packed: layers > 0,
+                    junk,
+                });
+            }
         }
     }
     Err(refusal(&format!("more than {MOST_LAYERS} layers")))
@@ -193,7 +271,15 @@ pub fn unpack<'a>(input: impl Read + 'a) -> io::Result<Unpacked<'a>> {
 mod tests {
     use std::io::Write;
 
+    use base64::Engine;
+    use base64::engine::general_purpose::STANDARD;
+
     use super::*;
+
+    const XZ: &str =
+        "/Td6WFoAAATm1rRGAgAhARYAAAB0L+WjAQAEdGV4dAoAAAAAHSvSiq8ZTM0AAR0FuC2Arx+2830BAAAAAARZWg==";
+    const BZIP2: &str = "QlpoOTFBWSZTWcBv4GUAAAHBgAAQAgAEQCAAIYyDNNCI8XckU4UJDAb+BlA=";
+    const LZ4: &str = "BCJNGGRApwUAAIB0ZXh0CgAAAADP/s8M";
 
     fn unpacked(input: &[u8]) -> io::Result<String> {
         io::read_to_string(unpack(input)?.text)
@@ -263,11 +349,8 @@ mod tests {
 
     #[test]
     fn other_formats_are_refused_at_any_depth() {
-        let tar = [&b"a.log"[..], &[0; TAR_MAGIC_AT - 5], b"ustar  \0", &[0; 300]].concat();
         let deep = (0..=MOST_LAYERS).fold(b"text".to_vec(), |inner, _| gzip(&inner));
-        for (bytes, name) in
-            [(&tar[..], "tar"), (b"\xfd7zXZ\0", "xz"), (b"PK\x03\x04", "zip"), (&deep, "layers")]
-        {
+        for (bytes, name) in [(&b"7z\xbc\xaf"[..], "7z"), (&deep, "layers")] {
             for packed in [bytes, &gzip(bytes)] {
                 assert!(unpacked(packed).unwrap_err().to_string().contains(name), "{name}");
             }
@@ -276,13 +359,17 @@ mod tests {
 
     #[test]
     fn archives_are_told_by_content() {
-        for member in [gzip(b"text\n"), zstd::encode_all(&b"text\n"[..], 1).unwrap()] {
+        let zstd = zstd::encode_all(&b"text\n"[..], 1).unwrap();
+        let by_their_tools = [XZ, BZIP2, LZ4].map(|it| STANDARD.decode(it).unwrap());
+        for member in [gzip(b"text\n"), zstd].into_iter().chain(by_their_tools) {
             assert_eq!(unpacked(&member.repeat(2)).unwrap(), "text\ntext\n");
-            assert!(unpacked(&member[..member.len() - 1]).is_err());
+            for length in MAGIC_LEN..member.len() {
+                let cut = unpacked(&member[..length]).map_err(|error| error.kind());
+                assert_eq!(cut, Err(io::ErrorKind::UnexpectedEof), "{member:?}, {length}");
+            }
         }
         for text in ["", "(", "BZh is how this line begins\n"] {
             assert_eq!(unpacked(text.as_bytes()).unwrap(), text);
         }
-        assert!(unpacked(b"BZh91AY&SY").unwrap_err().to_string().contains("bzip2"));
     }
 }

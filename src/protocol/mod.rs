@@ -13,7 +13,7 @@ use std::io::{self, BufRead, Read, Write};
 pub use position::{Position, StreamPosition};
 pub use query::{Backlog, Bucket, Histogram, Mode, PlanName, Query, Sort, Stats};
 use serde::{Deserialize, Serialize};
-pub use status::{SourceStatus, Status};
+pub use status::{SourceStatus, Status, StoredSource};
 pub use text::Text;
 
 use crate::ingest::Format;
@@ -38,6 +38,8 @@ pub enum Request {
         escape: bool,
     },
     Status {},
+    Sources {},
+    Delete(Box<Query>),
     Sync {},
     Seal {},
     Reload {},
@@ -150,7 +152,7 @@ pub enum Reply {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Done {
-    /// The lines selected, or imported.
+    /// The lines selected, imported or deleted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lines: Option<u64>,
     /// The bytes of an import that the store had already.
@@ -177,6 +179,8 @@ pub struct Done {
     pub stats: Option<Stats>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub status: Option<Status>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sources: Vec<StoredSource>,
     /// What a reload could not apply, or what was amiss in an import.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,

@@ -33,6 +33,9 @@ pub struct Query {
     pub since: Option<Millis>,
     #[serde(skip_serializing_if = "is_default")]
     pub until: Option<Millis>,
+    /// The most and the least urgent.
+    #[serde(skip_serializing_if = "is_default")]
+    pub priority: Option<(u8, u8)>,
 
     #[serde(skip_serializing_if = "is_default")]
     pub last: Option<u64>,

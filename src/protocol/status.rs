@@ -1,7 +1,8 @@
-//! What `status` reports.
+//! What `status` and `sources` report.
 
 use serde::{Deserialize, Serialize};
 
+use super::Text;
 use crate::time::Millis;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -45,4 +46,18 @@ pub struct SourceStatus {
     /// How its times are written and in what zone, in words.
     pub time: String,
     pub warnings: Vec<String>,
+}
+
+/// All that is stored under one name.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StoredSource {
+    pub path: Text,
+    pub lines: u64,
+    pub raw_bytes: u64,
+    /// Its share of the files that it is in.
+    pub stored_bytes: u64,
+    /// The range of its lines' times.
+    pub first: Millis,
+    pub last: Millis,
 }

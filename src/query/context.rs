@@ -101,6 +101,7 @@ impl Context {
                     self.steps.push_front(Step::Before(stream, lines));
                 }
                 Step::Before(stream, mut lines) => {
+                    lines.start = around.first_from(stream, lines.clone());
                     let Some(number) = lines.next() else { continue };
                     self.steps.push_front(Step::Before(stream, lines));
                     if let Some(line) = around.line(stream, LineNumber(number)) {
@@ -136,7 +137,15 @@ impl Context {
         if *owed == Owed::default() || matches!(stop, Stop::At(limit) if *next >= limit) {
             return None;
         }
-        let line = around.line(stream, *next)?;
+        // Deleted lines count as context, though they are not there to give.
+        let end = next.0.saturating_add(owed.after).min(if let Stop::At(limit) = stop {
+            limit.0
+        } else {
+            u64::MAX
+        });
+        let number = around.first_from(stream, next.0..end);
+        let line = around.line(stream, if number < end { LineNumber(number) } else { *next })?;
+        owed.after -= line.line().number.0 - next.0;
         owed.in_record =
             owed.in_record && self.records.entry(stream).or_default().continues(&line, around);
         if stop == Stop::AtSelected && line.is_selected() || *owed == Owed::default() {
@@ -146,7 +155,7 @@ impl Context {
         Some(line)
     }
 
-    /// The lines before `number` that are wanted, stored, and not given yet.
+    /// The lines before `number` that are wanted and not given yet.
     fn leading_up(
         &mut self,
         stream: StreamId,
@@ -158,20 +167,7 @@ impl Context {
             true => self.records.entry(stream).or_default().start(stream, given..number, around),
             false => number,
         };
-        // The oldest of them may have expired.
-        let (mut gone, mut stored) = (head.saturating_sub(self.before).max(given), number);
-        if gone < stored && around.line(stream, LineNumber(gone)).is_some() {
-            return gone..number;
-        }
-        while gone + 1 < stored {
-            let middle = gone.midpoint(stored);
-            *if around.line(stream, LineNumber(middle)).is_some() {
-                &mut stored
-            } else {
-                &mut gone
-            } = middle;
-        }
-        stored..number
+        head.saturating_sub(self.before).max(given)..number
     }
 
     fn give(&mut self, mut line: Passage) -> Passage {

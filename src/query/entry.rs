@@ -2,6 +2,8 @@
 
 use memchr::memmem;
 
+use crate::syslog::Head;
+
 /// PostgreSQL gives each of these a prefix and a time of its own.
 const POSTGRES_FIELDS: [&[u8]; 6] =
     [b"DETAIL:  ", b"HINT:  ", b"STATEMENT:  ", b"CONTEXT:  ", b"QUERY:  ", b"LOCATION:  "];
@@ -60,6 +62,7 @@ fn has(line: &[u8], text: &[u8]) -> bool {
 /// Whether a line with a time begins an entry.
 pub fn is_head(line: &[u8]) -> bool {
     !POSTGRES_FIELDS.iter().any(|field| has(line, field))
+        && !Head::of(line).is_some_and(|it| it.continues)
 }
 
 fn is_alarm(line: &[u8]) -> bool {

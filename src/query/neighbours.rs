@@ -1,13 +1,14 @@
 //! Any line of a snapshot, quickly if it is near one that was asked for lately.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::excerpt::{Excerpt, Line};
 use super::observer::Notes;
 use super::pass::{Candidates, Pass};
 use super::reading::Rover;
-use crate::store::{LineNumber, StreamId};
+use crate::store::{Filter, Grain, LineNumber, StreamId};
 
 /// The memory for blocks that are kept decoded. In time order, each source comes back to its own.
 const MEMORY: usize = 4 << 20;
@@ -88,6 +89,24 @@ impl Neighbours {
         };
         let kept = self.pages.range(..=(stream, number)).next_back();
         kept.and_then(|(_, page)| within(page)).or_else(|| within(&self.load(stream, number)?))
+    }
+
+    /// The first of these lines that has neither expired nor been deleted, or else their end.
+    pub fn first_from(&mut self, stream: StreamId, lines: Range<u64>) -> u64 {
+        if lines.is_empty() || self.line(stream, LineNumber(lines.start)).is_some() {
+            return lines.start;
+        }
+        let first_in = |part| {
+            let view = self.pass.view(part, &mut Notes::default())?;
+            view.labels().ok()?.iter().find(|label| label.stream == stream)?;
+            let blocks = view.select(&Filter::Everything, None, Grain::Blocks).ok()?.blocks;
+            let later = blocks.into_iter().filter(|it| lines.contains(&it.first_line.0));
+            later
+                .filter(|it| view.label(it).is_ok_and(|it| it.stream == stream))
+                .map(|it| it.first_line.0)
+                .min()
+        };
+        (0..self.pass.parts().len()).find_map(first_in).unwrap_or(lines.end)
     }
 
     fn load(&mut self, stream: StreamId, number: LineNumber) -> Option<Arc<Excerpt>> {

@@ -1,6 +1,6 @@
 //! A query's conditions, compiled.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::engine::Engine;
 use super::observer::{Error, Observer};
@@ -9,6 +9,7 @@ use super::sources::Sources;
 use super::spec::Query;
 use crate::grammar::{Needle, Scanner};
 use crate::store::{Block, Filter};
+use crate::syslog::{Head, PRIORITIES};
 use crate::time::Millis;
 
 /// The most `--and` and `--not` conditions, each of which is compiled and run on its own.
@@ -65,11 +66,17 @@ impl Selector {
         let ((and, mut filters), (not, _)) = (each(&query.and)?, each(&query.not)?);
         drop(compiler);
         filters.insert(0, if query.invert { Filter::Everything } else { filter });
+        filters.extend(query.priority.clone().map(|wanted| {
+            let names = PRIORITIES.iter().zip(0..).filter(|(_, number)| wanted.contains(number));
+            let needles = names.filter_map(|(name, _)| Needle::new(format!(" {name} ").as_bytes()));
+            Filter::Any(needles.map(Filter::needle).collect())
+        }));
         filters.retain(|filter| !matches!(filter, Filter::Everything));
         let filter = if filters.is_empty() { Filter::Everything } else { Filter::All(filters) };
         let fits = |needle: &Needle| needle.bytes().len() <= Scanner::LONGEST_NEEDLE;
-        let decisive =
-            matcher.as_needle().filter(|it| fits(it) && and.is_empty() && not.is_empty());
+        let decisive = matcher
+            .as_needle()
+            .filter(|it| fits(it) && and.is_empty() && not.is_empty() && query.priority.is_none());
         let start =
             |needle: &Needle| needle.part(0..needle.bytes().len().min(Scanner::LONGEST_NEEDLE));
         Ok(Selector {
@@ -97,7 +104,7 @@ impl Selector {
     /// Whether a line's text never keeps it from being selected.
     pub fn takes_any_text(&self) -> bool {
         let conditions = self.query.invert || !self.and.is_empty() || !self.not.is_empty();
-        self.matcher.matches_everything() && !conditions
+        self.matcher.matches_everything() && !conditions && self.query.priority.is_none()
     }
 
     /// Gives `take` the index and the span of each line whose text is selected.
@@ -107,7 +114,13 @@ impl Selector {
         }
         let mut offer = |index, span: Range<usize>| {
             let matches = |matcher: &Matcher| matcher.is_match(&text[span.clone()]);
-            if self.and.iter().all(matches) && !self.not.iter().any(matches) {
+            let is_urgent = |wanted: &RangeInclusive<u8>| {
+                Head::of(&text[span.clone()]).is_some_and(|it| wanted.contains(&it.priority))
+            };
+            if self.and.iter().all(matches)
+                && !self.not.iter().any(matches)
+                && self.query.priority.as_ref().is_none_or(is_urgent)
+            {
                 take(index, span);
             }
         };

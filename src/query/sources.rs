@@ -11,6 +11,7 @@ use rustc_hash::FxHashSet;
 use super::observer::{Error, Observer};
 use crate::glob::{Matcher, characters};
 use crate::store::Reader;
+use crate::syslog::SOURCE_PREFIX;
 
 pub struct Sources {
     /// The arguments as they are, so that a name is found whatever characters it has.
@@ -34,6 +35,12 @@ impl Sources {
 
     pub fn is_everything(&self) -> bool {
         self.paths.is_empty()
+    }
+
+    pub fn may_have_units(&self) -> bool {
+        let is_unit =
+            |path: &PathBuf| path.as_os_str().as_bytes().starts_with(SOURCE_PREFIX.as_bytes());
+        self.is_everything() || self.paths.iter().any(is_unit)
     }
 
     pub fn contains(&self, name: &Path) -> bool {

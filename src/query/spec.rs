@@ -1,5 +1,7 @@
 //! What is asked.
 
+use std::ops::RangeInclusive;
+
 use crate::store::Plan;
 use crate::time::Millis;
 
@@ -18,6 +20,8 @@ pub struct Query {
     pub sources: Vec<Vec<u8>>,
     pub since: Option<Millis>,
     pub until: Option<Millis>,
+    /// Only lines of the journal, of these priorities.
+    pub priority: Option<RangeInclusive<u8>>,
     pub last: Option<u64>,
     pub max_count: Option<u64>,
     pub before: Option<u64>,

@@ -36,7 +36,8 @@ pub use names::SegmentNumber;
 pub use options::{LayoutKind, Options};
 pub use reader::{Reader, Snapshot};
 pub use sealer::Sealer;
-pub use segment::{Grain, RuledOut};
+pub use segment::{Doomed, Grain, RuledOut};
+pub use storage::{note_socket, socket_of};
 pub use view::{Cursor, Part, View};
 pub use writer::Writer;
 

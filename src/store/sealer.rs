@@ -1,4 +1,4 @@
-//! The work that the writer does not wait for: sealing, retention, upgrading and merging.
+//! The work that the writer does not wait for: sealing, retention, deletion, upgrading and merging.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
@@ -9,7 +9,7 @@ use super::manifest;
 use super::names::{Name, SegmentNumber, Span};
 use super::options::SEGMENTS_PER_RETENTION;
 use super::segment::live::{Contents, Listing};
-use super::segment::{Sealed, Segment, v2};
+use super::segment::{Doomed, Sealed, Segment, Without, v2};
 use crate::time::Millis;
 
 /// Of a live segment, about so many blocks are compared with the file. Comparing all would mean
@@ -95,6 +95,29 @@ impl Sealer {
         let sealed = file.open(files)?.ok_or(Fault::Damaged("it is missing"));
         let checked = sealed.and_then(|sealed| Ok(sealed.check().map(|()| sealed.segment())?));
         checked.map_err(|fault| fault.in_segment(path(file.span)))
+    }
+
+    /// Rewrites each sealed segment that has some of the lines, and returns how many those were. No
+    /// file has their text then. After an error it can be repeated.
+    pub fn delete(&mut self, doomed: &Doomed) -> Result<u64, Error> {
+        let (sealed, mut deleted) = (self.shared.catalog.lock().sealed.clone(), 0);
+        for file in sealed {
+            // A segment that does not open gave the query no lines, and was reported by it.
+            let Ok(Some(old)) = file.open(&self.shared.files) else { continue };
+            let path = self.shared.files.storage.path(Name::Segment(file.span));
+            let rest = Without::new(old.segment(), doomed).map_err(|it| it.in_segment(path))?;
+            if let removed @ 1.. = rest.removed {
+                self.publish(&[(file.span, Arc::new(rest))], &file, 1)?;
+                deleted += removed;
+                // Ingestion must not wait for all of a long deletion.
+                self.seal_frozen()?;
+            }
+        }
+        self.remove_obsolete()?;
+        let storage = &self.shared.files.storage;
+        let failed =
+            |source| Error::Io { action: "sync", path: storage.directory().into(), source };
+        storage.sync_directory().map(|()| deleted).map_err(failed)
     }
 
     /// Rewrites the newest segment that is of an older version, if there is one. Returns whether there was.

@@ -1,10 +1,14 @@
 //! The few file operations that a store needs, behind a trait so that tests can fail each one.
 
+use std::ffi::OsStr;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek, SeekFrom, Write};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+use rustix::fs::XattrFlags;
 
 use super::error::Error;
 use super::names::{Name, TEMPORARY};
@@ -131,6 +135,27 @@ impl Disk {
         let tried = File::open(path).map(|directory| directory.try_lock_shared());
         matches!(tried, Ok(Err(TryLockError::WouldBlock)))
     }
+}
+
+/// An attribute of the directory, so that no copy of a store has it.
+const SOCKET_ATTRIBUTE: &str = "user.oesp.socket";
+
+/// Leaves word of where the store's daemon listens, if the file system can keep that.
+pub fn note_socket(directory: &Path, socket: &Path) {
+    let socket = std::path::absolute(socket).unwrap_or_default();
+    _ = rustix::fs::setxattr(
+        directory,
+        SOCKET_ATTRIBUTE,
+        socket.as_os_str().as_bytes(),
+        XattrFlags::empty(),
+    );
+}
+
+/// Of the last daemon to have had the store.
+pub fn socket_of(directory: &Path) -> Option<PathBuf> {
+    let mut socket = [0; 4096];
+    let length = rustix::fs::getxattr(directory, SOCKET_ATTRIBUTE, &mut socket[..]).ok()?;
+    Some(OsStr::from_bytes(&socket[..length]).into())
 }
 
 fn create_durably(directory: &Path) -> io::Result<()> {

@@ -70,6 +70,15 @@ impl Part {
         self.summary
     }
 
+    /// The size of its file, or of its journal.
+    pub fn stored_bytes(&self) -> u64 {
+        match &self.state {
+            State::Sealed(file, _) => file.known().map_or(0, |(size, _)| size),
+            State::Live(listing) => listing.journal_bytes(),
+            State::Halves(_) => 0,
+        }
+    }
+
     /// `None` if it has no lines.
     pub fn open(&self) -> Result<Option<View>, Error> {
         let segment: Option<Arc<dyn Segment>> = match &self.state {
@@ -118,6 +127,10 @@ impl View {
 
     pub fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Error> {
         named(self.segment.find(stream, line), &self.path)
+    }
+
+    pub fn weight(&self, block: &Block) -> Result<f64, Error> {
+        named(self.segment.weight(block), &self.path)
     }
 
     pub fn cursor(&self, bytes: u64) -> Result<Cursor, Error> {

@@ -36,6 +36,9 @@ const HEAP_PER_BYTE: usize = 28;
 /// A journal is read whole at each start, so it must not grow for ever by bookmarks alone.
 const LONGEST_JOURNAL: u64 = 64 << 20;
 
+/// Each batch may begin a block, and those that commit together are fewer than this.
+const SPARE_BLOCKS: usize = 256;
+
 /// A quiet daemon seals after this long at the latest.
 const OLDEST_LIVE: Duration = Duration::from_secs(24 * 60 * 60);
 
@@ -256,10 +259,9 @@ impl Writer {
         Ok(())
     }
 
-    /// Whether the live segment should be frozen now, before `incoming` is appended to it.
-    pub fn is_full(&self, incoming: Option<&Batch>, now: Millis) -> bool {
+    /// Whether the live segment should be frozen now, before `incoming` bytes are appended to it.
+    pub fn is_full(&self, incoming: usize, now: Millis) -> bool {
         let options = self.reader.shared.catalog.lock().options;
-        let incoming = incoming.map_or(0, |batch| batch.text.len());
         let parsed = incoming.min(LONGEST_PARSED_LINE + (256 << 10));
         let journal = self.slot.journal_bytes.load(Relaxed) + self.record.bytes.len() as u64
             - self.base_bytes;
@@ -277,7 +279,8 @@ impl Writer {
                     || now.0.abs_diff(summary.first_read.0) >= oldest.as_millis() as u64
                     || rules + parsed > MOST_RULES
                     || live.heap_bytes() + parsed * HEAP_PER_BYTE > MEMORY_LIMIT
-                    || live.blocks().len() + incoming / BLOCK_SIZE as usize * 2 + 2 > MOST_BLOCKS)
+                    || live.blocks().len() + incoming / BLOCK_SIZE as usize * 2 + SPARE_BLOCKS
+                        > MOST_BLOCKS)
         });
         self.freezing || at_a_limit || journal >= LONGEST_JOURNAL
     }

@@ -56,6 +56,11 @@ impl Millis {
         Millis(self.0.saturating_add(millis))
     }
 
+    /// In UTC, with milliseconds.
+    pub fn rfc3339(self) -> String {
+        format!("{:.3}", self.to_timestamp())
+    }
+
     /// The system clock's time.
     pub fn now() -> Millis {
         SystemTime::now().into()

@@ -56,7 +56,7 @@ impl Target {
 }
 
 fn take_long_list(request: &mut Request) -> Result<Vec<u8>, String> {
-    let Request::Query(query) = request else { return Ok(Vec::new()) };
+    let (Request::Query(query) | Request::Delete(query)) = request else { return Ok(Vec::new()) };
     match query.patterns.iter().map(|pattern| pattern.0.len() + 1).sum() {
         ..=LONGEST_INLINE => Ok(Vec::new()),
         size if size > LONGEST_LIST => Err(list_refusal()),

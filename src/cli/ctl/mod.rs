@@ -1,8 +1,10 @@
 //! `oespctl`.
 
 mod client;
+mod delete;
 mod hints;
 mod import;
+mod inventory;
 mod prometheus;
 mod query;
 mod sources;
@@ -36,7 +38,7 @@ pub struct Arguments {
     #[arg(long, global = true, value_name = "PATH", env = SOCKET_VARIABLE, hide_env_values = true)]
     #[arg(help_heading = "Where")]
     socket: Option<OsString>,
-    /// Read this store with no daemon: a stopped one, or a copy
+    /// Use this store with no daemon: a stopped one, a copy, or a new one to import into
     #[arg(long, global = true, value_name = "DIR", help_heading = "Where")]
     data_dir: Option<PathBuf>,
     #[command(subcommand)]
@@ -64,11 +66,19 @@ enum Command {
     },
     /// Show what is stored, how far each source has been read, and any warnings
     Status(status::Arguments),
+    /// List what is stored, the largest source first
+    Sources {
+        /// Print one JSON object a line
+        #[arg(long)]
+        json: bool,
+    },
+    /// Remove the lines that query would select, from every file of the store
+    Delete(Box<delete::Arguments>),
     /// Wait until all that the watched files hold now is searchable and on disk
     Sync,
     /// Sync, then compress the live segment into a file
     Seal,
-    /// Add old logs once: plain, gzip or zstd, told by their content
+    /// Add old logs once: files, directories and archives, plain or compressed
     ///
     /// Content that was imported before is not stored again, so an import that was interrupted can
     /// simply be repeated.
@@ -140,6 +150,8 @@ fn run(
         Command::Query(arguments) => return arguments.run(&target, terminal),
         Command::Status(arguments) => return arguments.run(&target, terminal),
         Command::Import(arguments) => return arguments.run(&target, terminal),
+        Command::Sources { json } => return inventory::run(json, &target, terminal),
+        Command::Delete(arguments) => return arguments.run(&target, terminal),
         Command::Index(command) => return command.run(),
         Command::Manual { directory } => return manual::write(&directory),
         Command::Cat { paths, source } => {

@@ -73,7 +73,7 @@ impl Sources {
 pub fn complain_of(unknown: &[Text]) {
     for source in unknown {
         complain(&format!(
-            "{}: no stored line has this source; `oespctl query -l ''` lists the sources",
+            "{}: no stored line has this source; `oespctl sources` lists them",
             escape(&source.0)
         ));
     }

@@ -6,14 +6,13 @@ use std::time::Duration;
 
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount, HumanDuration};
-use unicode_width::UnicodeWidthStr;
 
 use super::client::Target;
 use super::prometheus;
 use super::terminal::Terminal;
 use crate::answer::Failure;
 use crate::protocol::{Request, Status};
-use crate::render::escape;
+use crate::render::{Align, escape, table};
 use crate::time::Millis;
 
 #[derive(Debug, Args)]
@@ -92,17 +91,10 @@ fn sources(status: &Status) -> String {
             escape(source.time.as_bytes()).into(),
         ]
     });
-    let rows: Vec<[String; 5]> = [["SOURCE", "STATE", "OFFSET", "LAG", "TIME"].map(String::from)]
-        .into_iter()
-        .chain(rows)
-        .collect();
-    let widest = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
-    let [paths, states, offsets, lags] = std::array::from_fn(widest);
-    let rows = rows.iter().map(|[path, state, offset, lag, time]| {
-        let padding = " ".repeat(paths - path.width());
-        format!("{path}{padding}  {state:states$}  {offset:>offsets$}  {lag:>lags$}  {time}\n")
-    });
-    "\n".to_owned() + &rows.collect::<String>()
+    let (left, right) = (Align::Left, Align::Right);
+    let columns =
+        [("SOURCE", left), ("STATE", left), ("OFFSET", right), ("LAG", right), ("TIME", left)];
+    "\n".to_owned() + &table(columns, rows)
 }
 
 fn warnings(status: &Status) -> String {

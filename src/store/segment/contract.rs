@@ -24,6 +24,11 @@ pub trait Segment: Send + Sync {
     /// The block that has this line of this stream.
     fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Fault>;
 
+    /// In proportion to the block's share of what the segment takes on disk.
+    fn weight(&self, block: &Block) -> Result<f64, Fault> {
+        Ok(block.bytes.into())
+    }
+
     /// A reader with caches to suit `bytes` of text.
     fn reader(self: Arc<Self>, bytes: u64) -> Result<Box<dyn BlockReader>, Fault>;
 }

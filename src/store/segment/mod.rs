@@ -8,7 +8,9 @@ mod sealed;
 mod sketch;
 mod v1;
 pub mod v2;
+mod without;
 
 pub use cache::Cache;
 pub use contract::{BlockReader, Grain, RuledOut, Segment, Selection, Summary};
 pub use sealed::Sealed;
+pub use without::{Doomed, Without};

@@ -43,7 +43,7 @@ impl Model {
                 let mut batch = batch(stream as u64, &source[*offset..*offset + length]);
                 *offset += length;
                 batch.bookmark = offset.to_le_bytes().into();
-                if store.writer.is_full(Some(&batch), NOW) {
+                if store.writer.is_full(batch.text.len(), NOW) {
                     persist(&mut || store.writer.freeze())?;
                 }
                 store.writer.append(&batch);

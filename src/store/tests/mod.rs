@@ -2,6 +2,7 @@
 
 mod crash;
 mod damage;
+mod deletion;
 mod disk;
 mod retention;
 mod search;

@@ -82,17 +82,19 @@ fn a_snapshot_outlives_sealing_and_retention() {
 fn a_live_segment_is_full_by_age_size_or_memory() {
     let options = Options { max_age: Some(Duration::from_secs(4 * 3600)), ..Options::default() };
     let mut store = Fixture::new(options);
-    assert!(!store.writer.is_full(None, Millis(NOW.0 + 99 * HOUR)));
+    assert!(!store.writer.is_full(0, Millis(NOW.0 + 99 * HOUR)));
     store.append(0, b"one line\n");
-    assert!(!store.writer.is_full(None, Millis(NOW.0 + HOUR - 1)));
-    assert!(store.writer.is_full(None, Millis(NOW.0 + HOUR)));
+    assert!(!store.writer.is_full(0, Millis(NOW.0 + HOUR - 1)));
+    assert!(store.writer.is_full(0, Millis(NOW.0 + HOUR)));
     store.writer.set_options(Options { segment_size: 9, ..options });
-    assert!(store.writer.is_full(None, NOW));
+    assert!(store.writer.is_full(0, NOW));
 
     store.writer.set_options(options);
     let rng = &mut Rng::with_seed(1);
     let mut noise = std::iter::repeat_with(|| batch(0, &text(Kind::Binary, 256 << 10, rng)));
-    while let Some(batch) = noise.next().filter(|batch| !store.writer.is_full(Some(batch), NOW)) {
+    while let Some(batch) =
+        noise.next().filter(|batch| !store.writer.is_full(batch.text.len(), NOW))
+    {
         store.writer.append(&batch);
     }
     let totals = store.reader().totals();

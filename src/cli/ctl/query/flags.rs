@@ -1,10 +1,12 @@
 //! The flags of `oespctl query`.
 
 use std::ffi::OsString;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, ValueEnum};
 
+use crate::syslog;
 use crate::time::{self, Millis};
 
 #[derive(Debug, Default, Args)]
@@ -20,6 +22,16 @@ Examples:
   oespctl query -f --last 10 ERROR --not healthcheck"
 )]
 pub struct Arguments {
+    #[command(flatten)]
+    pub(super) selection: Selection,
+    #[command(flatten, next_help_heading = "Context")]
+    pub(super) context: Context,
+    #[command(flatten, next_help_heading = "Output")]
+    pub(super) output: Printing,
+}
+
+#[derive(Debug, Default, Args)]
+pub struct Selection {
     /// A fixed string, unless -E is given; with none, every line that the flags select
     pub(super) pattern: Option<OsString>,
     /// As --source, but it is an error if one is not stored
@@ -32,10 +44,6 @@ pub struct Arguments {
     pub(super) matching: Matching,
     #[command(flatten, next_help_heading = "Which lines")]
     pub(super) scope: Scope,
-    #[command(flatten, next_help_heading = "Context")]
-    pub(super) context: Context,
-    #[command(flatten, next_help_heading = "Output")]
-    pub(super) output: Printing,
 }
 
 #[derive(Debug, Default, Args)]
@@ -85,6 +93,12 @@ pub(super) struct Scope {
     /// As --source, but within the directories given as SOURCE, if any
     #[arg(long, value_name = "GLOB", hide_short_help = true)]
     pub(super) include: Vec<String>,
+    /// Only this unit of the journal; repeatable
+    #[arg(short, long, value_name = "UNIT")]
+    pub(super) unit: Vec<String>,
+    /// Only the journal's entries of this priority or a more urgent one, or of a range such as err..notice
+    #[arg(short, long, value_name = "PRIORITY", value_parser = syslog::parse_priorities)]
+    pub(super) priority: Option<RangeInclusive<u8>>,
     /// Only lines whose written time is this or later
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = parse_time)]
     pub(super) since: Option<Millis>,
@@ -97,9 +111,9 @@ pub(super) struct Scope {
     /// Stop after N selected lines, over all sources
     #[arg(short, long, value_name = "N")]
     pub(super) max_count: Option<u64>,
-    /// Go on with new lines as they come
-    #[arg(short, long, conflicts_with_all = ["count", "histogram", "files_without_match"])]
-    pub(super) follow: bool,
+    /// Take the whole entry around each match, such as its stack trace
+    #[arg(long)]
+    pub(super) record: bool,
 }
 
 #[derive(Debug, Default, Args)]
@@ -116,13 +130,13 @@ pub(super) struct Context {
     /// Print no -- between groups of lines
     #[arg(long, hide_short_help = true)]
     pub(super) no_group_separator: bool,
-    /// Print the whole entry around each match, such as its stack trace
-    #[arg(long)]
-    pub(super) record: bool,
 }
 
 #[derive(Debug, Default, Args)]
 pub(super) struct Printing {
+    /// Go on with new lines as they come
+    #[arg(short, long, conflicts_with_all = ["count", "histogram", "files_without_match"])]
+    pub(super) follow: bool,
     /// Print only the number of selected lines, over all sources
     #[arg(short, long)]
     pub(super) count: bool,
@@ -213,11 +227,11 @@ impl Arguments {
             match word.as_encoded_bytes() {
                 b"-c" => arguments.output.count = true,
                 b"-h" | b"--no-filename" => arguments.output.no_filename = true,
-                b"-i" => arguments.matching.ignore_case = true,
-                b"-e" => arguments.matching.patterns.push(words.next()?.clone()),
+                b"-i" => arguments.selection.matching.ignore_case = true,
+                b"-e" => arguments.selection.matching.patterns.push(words.next()?.clone()),
                 [b'-', ..] => return None,
-                _ if arguments.pattern.is_some() => return None,
-                _ => arguments.pattern = Some(word.clone()),
+                _ if arguments.selection.pattern.is_some() => return None,
+                _ => arguments.selection.pattern = Some(word.clone()),
             }
         }
         Some(arguments)

@@ -3,37 +3,33 @@
 mod flags;
 mod follow;
 mod respell;
+mod selection;
 
-use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, Read, Write};
-use std::mem::take;
-use std::os::unix::ffi::OsStringExt;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-pub use flags::Arguments;
+pub use flags::{Arguments, Selection};
 use indicatif::HumanBytes;
 pub use respell::respell;
 
-use self::flags::{Color, Matching, Order, Plan};
+use self::flags::{Color, Order, Plan};
 use super::client::Target;
-use super::sources::{self, Sources};
+use super::sources;
 use super::terminal::Terminal;
 use super::{TROUBLE, hints};
 use crate::answer::Failure;
 use crate::protocol::{Mode, PlanName, Query, Request, Sort, Stats, Text};
-use crate::query::LONGEST_LIST;
 use crate::render::histogram;
 use crate::time;
 
 impl Arguments {
     pub fn run(mut self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
-        self.matching.check_syntax()?;
-        let sources = self.sort_words(target)?;
+        let (query, sources) = std::mem::take(&mut self.selection).resolve(target)?;
         let (asked_for_help, no_messages) = (self.output.no_filename, self.output.no_messages);
-        let mut query = self.into_query(&sources, terminal);
-        if query.patterns.is_empty() && selects_or_summarises(&query) {
+        let mut query = self.with_output(query, terminal);
+        let summarises = matches!(query.mode, Mode::Count | Mode::Files | Mode::Histogram);
+        if query.patterns.is_empty() && (query.follow || summarises) {
             query.patterns.push(Text::default());
         }
         if query.patterns.is_empty() && asked_for_help {
@@ -82,21 +78,8 @@ impl Arguments {
         })
     }
 
-    /// Gathers all patterns in `matching.patterns`, and takes out the sources.
-    fn sort_words(&mut self, target: &Target) -> Result<Sources, Failure> {
-        let Arguments { pattern, paths, matching, scope, .. } = self;
-        // As in grep, with -e or --file the first argument is a file too.
-        if matching.patterns.is_empty() && matching.files.is_empty() {
-            matching.patterns.extend(pattern.take());
-        }
-        matching.read_files()?;
-        let paths = pattern.take().into_iter().chain(paths.drain(..)).collect();
-        Ok(Sources::new(take(&mut scope.source), paths, target)?.include(take(&mut scope.include)))
-    }
-
-    fn into_query(self, sources: &Sources, terminal: &Terminal) -> Query {
-        let Arguments { matching, scope, context, output, .. } = self;
-        let texts = |texts: Vec<OsString>| texts.into_iter().map(Text::from).collect();
+    fn with_output(self, query: Query, terminal: &Terminal) -> Query {
+        let Arguments { context, output, .. } = self;
         let modes = [
             (output.quiet, Mode::Quiet),
             (output.files_with_matches, Mode::Files),
@@ -105,22 +88,7 @@ impl Arguments {
             (output.histogram, Mode::Histogram),
         ];
         Query {
-            patterns: texts(matching.patterns),
-            pattern_bytes: None,
-            regex: matching.extended_regexp,
-            ignore_case: matching.ignore_case,
-            word: matching.word_regexp,
-            whole_line: matching.line_regexp,
-            invert: matching.invert_match,
-            and: texts(matching.and),
-            not: texts(matching.not),
-            sources: sources.all(),
-            since: scope.since,
-            until: scope.until,
-            last: scope.last,
-            max_count: scope.max_count,
-            follow: scope.follow,
-            position: None,
+            follow: output.follow,
             sort: match output.sort {
                 Some(Order::Time) => Sort::Time,
                 None if terminal.is_screen() => Sort::Time,
@@ -129,7 +97,6 @@ impl Arguments {
             mode: modes.into_iter().find(|&(asked, _)| asked).map_or(Mode::Lines, |(_, mode)| mode),
             before: context.before_context.or(context.context),
             after: context.after_context.or(context.context),
-            record: context.record,
             only_matching: output.only_matching,
             json: output.json,
             time: output.json,
@@ -150,58 +117,8 @@ impl Arguments {
                 Plan::Climb => PlanName::Climb,
                 Plan::Scan => PlanName::Scan,
             }),
+            ..query
         }
-    }
-}
-
-/// Whether the query means something with no pattern.
-fn selects_or_summarises(query: &Query) -> bool {
-    let Query { and, not, sources, since, until, last, max_count, follow, mode, .. } = query;
-    [and, not, sources].iter().any(|texts| !texts.is_empty())
-        || since.or(*until).is_some()
-        || last.or(*max_count).is_some()
-        || *follow
-        || matches!(mode, Mode::Count | Mode::Files | Mode::Histogram)
-}
-
-impl Matching {
-    fn check_syntax(&self) -> Result<(), &'static str> {
-        if self.perl_regexp {
-            Err(
-                "there is no -P; use -E, which has \\d, \\s, \\b and lazy repeats, but no look-around or back-references",
-            )
-        } else if self.basic_regexp {
-            Err(
-                "there is no -G; use -E, and write ( ) { } | + ? for grep's \\( \\) \\{ \\} \\| \\+ \\?",
-            )
-        } else {
-            Ok(())
-        }
-    }
-
-    fn read_files(&mut self) -> Result<(), Failure> {
-        for path in &self.files {
-            let mut lines = Vec::new();
-            // What is beyond the limit is refused, so it need not be read.
-            let mut read =
-                |file: &mut dyn Read| file.take(LONGEST_LIST as u64 + 2).read_to_end(&mut lines);
-            let read = match path == "-" {
-                true => read(&mut io::stdin()),
-                false => File::open(path).and_then(|mut file| read(&mut file)),
-            };
-            if read.map_err(|error| format!("{}: {error}", path.display()))? > 0 {
-                // A newline within a pattern already separates two.
-                lines.pop_if(|last| *last == b'\n');
-                self.patterns.push(OsString::from_vec(lines));
-            }
-        }
-        if self.patterns.is_empty() && !self.files.is_empty() {
-            // No pattern matches no line, which is the inverse of the empty one.
-            self.patterns.push(OsString::new());
-            (self.invert_match, self.word_regexp, self.line_regexp) =
-                (!self.invert_match, false, false);
-        }
-        Ok(())
     }
 }
 

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 const TAKE_ANY_VALUE: [&str; 5] = ["--regexp", "--and", "--not", "--since", "--until"];
 
 /// The short flags that take the rest of their word as a value.
-const TAKE_THE_REST: [char; 5] = ['e', 'm', 'A', 'B', 'C'];
+const TAKE_THE_REST: [char; 7] = ['e', 'm', 'p', 'u', 'A', 'B', 'C'];
 
 /// In a command line for `query`, turns `-2` into `-C2`, and `--color WHEN` into `--color=WHEN`.
 /// It parts `-e=500` after the `e`, as the parser would drop the `=`.
@@ -18,9 +18,9 @@ pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
         let value = words.next_if(|_| flag == "--socket" || flag == "--data-dir");
         spelled.extend([flag].into_iter().chain(value));
     }
-    let is_query = words
-        .peek()
-        .is_some_and(|command| ["query", "search", "grep"].iter().any(|it| command == it));
+    let is_query = words.peek().is_some_and(|command| {
+        ["query", "search", "grep", "delete"].iter().any(|it| command == it)
+    });
     while let Some(word) = words.next_if(|word| is_query && word != "--") {
         let (word, pattern) = split_pattern(word);
         let text = word.to_str().unwrap_or_default();

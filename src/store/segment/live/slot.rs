@@ -1,7 +1,7 @@
 //! A live segment as its readers share it, while it grows and after it is sealed.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::{MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLock};
 use parking_lot::{RwLockReadGuard, RwLockWriteGuard};
@@ -74,6 +74,10 @@ impl Listing {
     pub fn new(slot: &Arc<Slot>, live: &Live) -> Listing {
         let (labels, blocks) = (Arc::clone(live.labels()), Arc::clone(live.blocks()));
         Listing { slot: Arc::clone(slot), summary: live.summary(), labels, blocks }
+    }
+
+    pub fn journal_bytes(&self) -> u64 {
+        self.slot.journal_bytes.load(Relaxed)
     }
 
     fn stream(&self, block: &Block) -> StreamId {

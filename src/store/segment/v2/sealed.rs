@@ -37,6 +37,25 @@ impl Sealed {
     }
 }
 
+#[cfg(test)]
+impl Sealed {
+    /// The text of every entry, favourite, chunk and packed id, whether or not a line has it.
+    pub fn every_table_spelled(&self) -> Vec<u8> {
+        let tables = Tables::load(&self.0).unwrap();
+        let (mut all, mut chunk) = (tables.dictionary.text.clone(), Vec::new());
+        for &value in tables.loaded.model.columns.iter().flat_map(|column| &column.favourites) {
+            tables.spell(value, [&[], &[]], &mut all).unwrap();
+        }
+        for index in 0..tables.directory.chunks.len() {
+            self.0.read_chunk(&tables.directory, index, &mut chunk).unwrap();
+            all.extend(&chunk);
+        }
+        let hex = self.0.whole(super::opened::Part::Hex).unwrap();
+        all.extend(hex.iter().flat_map(|byte| format!("{byte:02x}").into_bytes()));
+        all
+    }
+}
+
 impl Segment for Sealed {
     fn summary(&self) -> Summary {
         self.0.file.summary
@@ -70,6 +89,16 @@ impl Segment for Sealed {
 
     fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Fault> {
         Ok(self.0.directory()?.find(stream, line))
+    }
+
+    fn weight(&self, block: &Block) -> Result<f64, Fault> {
+        let directory = self.0.directory()?;
+        let frame = &directory.frames[directory.seats[block.index as usize].frame];
+        let chunk = directory.chunks.get(frame.chunk).filter(|_| !frame.rare.is_empty());
+        let rare =
+            chunk.map_or(0, |it| (it.sketch.len() + it.packed.len()) * frame.rare.len() / it.bytes);
+        let own = [&frame.data, &frame.ids[0], &frame.ids[1], &frame.digits].map(|it| it.len());
+        Ok((own.iter().sum::<usize>() + rare) as f64 * f64::from(block.bytes) / frame.bytes as f64)
     }
 
     fn reader(self: Arc<Self>, _: u64) -> Result<Box<dyn BlockReader>, Fault> {

@@ -59,7 +59,7 @@ fn what_is_no_log_is_skipped_with_one_warning() {
     symlink("loop", rig.path("loop")).unwrap();
     rig.append("folder/inner", "x\n");
     rig.append("own/journal", "x\n");
-    rig.append("packed", b"\xfd7zXZ\0 and so on");
+    rig.append("packed", b"PK\x03\x04 and so on");
     rig.expect(&[]);
     for words in [
         ["pipe", "FIFO"],
@@ -67,7 +67,7 @@ fn what_is_no_log_is_skipped_with_one_warning() {
         ["loop", "symbolic"],
         ["folder", "directory"],
         ["journal", "own"],
-        ["packed", "xz"],
+        ["packed", "zip"],
     ] {
         rig.expect_warning(&words);
     }
