@@ -14,9 +14,10 @@ use common::{Daemon, text, wait_until};
 
 const REMOTE: &str = "/lib/systemd/systemd-journal-remote";
 
-/// Entry `number` in the export format. It comes so many milliseconds after 2026-01-05 10:00 UTC.
+/// Entry `number` in the export format. It comes so many milliseconds after 2026-01-05 10:00 UTC, and each
+/// ten are of one boot.
 fn entry(number: u64, fields: &str, message: &[u8]) -> Vec<u8> {
-    let (time, boot) = (1_767_607_200_000_000 + 1000 * number, "0123456789abcdef".repeat(2));
+    let (time, boot) = (1_767_607_200_000_000 + 1000 * number, format!("{:032x}", 1 + number / 10));
     let head = format!(
         "__REALTIME_TIMESTAMP={time}\n__MONOTONIC_TIMESTAMP={}\n_BOOT_ID={boot}\n_HOSTNAME=web1\n{fields}\nMESSAGE\n",
         1000 * number + 1

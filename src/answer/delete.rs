@@ -13,13 +13,14 @@ const MOST_RUNS: usize = 500_000;
 
 /// Refuses a query whose lines are not plain to see, or which a slip could make select everything.
 pub fn check_deletion(query: &protocol::Query) -> Result<(), &'static str> {
-    let protocol::Query { patterns, sources, since, until, and, priority, .. } = query;
+    let protocol::Query { patterns, sources, since, until, and, priority, conditions, .. } = query;
     let has_empty = |texts: &[protocol::Text]| {
         texts.iter().any(|it| it.0.split(|&byte| byte == b'\n').any(<[u8]>::is_empty))
     };
     let is_narrowed = !sources.is_empty()
         || since.or(*until).is_some()
         || priority.is_some()
+        || !conditions.is_empty()
         || !and.is_empty() && !has_empty(and);
     if query.follow
         || query.mode != Mode::Lines

@@ -8,6 +8,7 @@ mod offline;
 mod output;
 mod query;
 mod request;
+mod summary;
 #[cfg(test)]
 mod tests;
 

@@ -7,6 +7,7 @@ use jiff::tz::{Offset, TimeZone};
 
 use super::follow::Follower;
 use super::output::{Outlet, Output};
+use super::summary;
 use crate::protocol::{self, Bucket, Done, Mode, PlanName, Sort, Text};
 use crate::query::{self, Engine, Error, Order, Passages, Role, Search, Stats};
 use crate::render::Style;
@@ -35,12 +36,9 @@ pub fn cat(
 }
 
 fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result<Done, Error> {
-    let protocol::Query { mode, follow, stats, .. } = asked;
-    if follow && matches!(mode, Mode::Count | Mode::Histogram | Mode::FilesWithoutMatch) {
-        return Err(Error::Refused(
-            "-c, -L and --histogram cannot follow, as they answer only at the end".into(),
-        ));
-    }
+    let protocol::Query { mode, follow, stats, new, rows, .. } = asked;
+    check(&asked).map_err(|cause| Error::Refused(cause.into()))?;
+    let top = asked.top.clone();
     let (began, outlet) = (Instant::now(), &mut outlet);
     let zone = (mode == Mode::Histogram).then(|| zone(&asked));
     let by_time = zone.is_some() || asked.since.or(asked.until).is_some();
@@ -49,39 +47,66 @@ fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result
     let search = &mut Search::new(engine, conditions(asked), resumed, outlet)?;
     follower.iter_mut().try_for_each(|follower| follower.begin_pass(search, outlet))?;
 
-    let histogram = zone.map(|zone| search.histogram(zone, outlet)).transpose()?;
-    let lines = match mode {
-        Mode::Lines => print_lines(search, follower, outlet)?,
+    let mut done = Done::default();
+    if let Some(zone) = zone {
+        let query::Histogram { seconds, buckets } = search.histogram(zone, outlet)?;
+        done.lines = Some(buckets.iter().map(|(_, count)| count).sum());
+        let buckets = buckets.into_iter().map(|(start, count)| Bucket { start, count }).collect();
+        done.histogram = Some(protocol::Histogram { bucket_seconds: seconds, buckets });
+    }
+    match mode {
+        Mode::Lines => done.lines = Some(print_lines(search, follower, outlet)?),
         Mode::Count | Mode::Quiet => {
-            repeat(search, follower, outlet, |it, _, outlet| it.count(outlet))?
+            done.lines = Some(repeat(search, follower, outlet, |it, _, outlet| it.count(outlet))?);
         }
-        Mode::Files => repeat(search, follower, outlet, |search, limit, outlet| {
-            search.with_matches(limit, outlet, |outlet, name| outlet.printer.name(name))
-        })?,
+        Mode::Files => {
+            done.lines = Some(repeat(search, follower, outlet, |search, limit, outlet| {
+                search.with_matches(limit, outlet, |outlet, name| outlet.printer.name(name))
+            })?);
+        }
         Mode::FilesWithoutMatch => {
             // Stopping early would leave sources that have a match on the list.
             let limit = if search.limit() == 0 { 0 } else { u64::MAX };
-            let lines = search.with_matches(limit, outlet, |_, _| {})?;
+            done.lines = Some(search.with_matches(limit, outlet, |_, _| {})?);
             search.without_matches(outlet)?.iter().for_each(|name| outlet.printer.name(name));
-            lines
         }
-        Mode::Histogram => {
-            histogram.iter().flat_map(|it| &it.buckets).map(|(_, count)| count).sum()
+        Mode::Histogram | Mode::Top => {
+            top.iter()
+                .try_for_each(|field| summary::add_top(search, field, rows, &mut done, outlet))?;
         }
-    };
+        Mode::Patterns => summary::add_patterns(engine, search, (new, rows), &mut done, outlet)?,
+    }
     outlet.flush()?;
     let unknown = search.unknown_sources(outlet)?.into_iter().map(|source| Text(source.into()));
-    Ok(Done {
-        lines: Some(lines),
-        unknown_sources: unknown.collect(),
-        dated_by_reading: by_time && outlet.stats.dated_by_reading,
-        histogram: histogram.map(|query::Histogram { seconds, buckets }| protocol::Histogram {
-            bucket_seconds: seconds,
-            buckets: buckets.into_iter().map(|(start, count)| Bucket { start, count }).collect(),
-        }),
-        stats: stats.then(|| report(&outlet.stats, began.elapsed())),
-        ..Done::default()
-    })
+    done.unknown_sources = unknown.collect();
+    done.dated_by_reading = by_time && outlet.stats.dated_by_reading;
+    done.stats = stats.then(|| report(&outlet.stats, began.elapsed()));
+    if done.top.as_ref().map(|top| top.lines).or(done.lines) == Some(0) && search.limit() > 0 {
+        done.warnings.extend(summary::missing_field(
+            engine,
+            search.query(),
+            top.as_deref(),
+            outlet,
+        )?);
+    }
+    Ok(done)
+}
+
+fn check(asked: &protocol::Query) -> Result<(), &'static str> {
+    let protocol::Query { mode, follow, top, new, since, .. } = asked;
+    if *follow && !matches!(mode, Mode::Lines | Mode::Files | Mode::Quiet) {
+        Err(
+            "-c, -L, --histogram, --top and --patterns cannot follow, as they answer only at the end",
+        )
+    } else if top.is_some() != (*mode == Mode::Top) && *mode != Mode::Histogram {
+        Err("the mode top needs a field in `top`, and no other but histogram takes one")
+    } else if top.as_ref().is_some_and(|field| !(1..=4096).contains(&field.len())) {
+        Err("the field of --top has 1 to 4096 bytes")
+    } else if *new && (*mode != Mode::Patterns || since.is_none()) {
+        Err("--new needs --patterns, and --since for the time from which a kind is new")
+    } else {
+        Ok(())
+    }
 }
 
 /// Returns the number of selected lines.
@@ -140,6 +165,8 @@ pub fn conditions(asked: protocol::Query) -> query::Query {
         invert: asked.invert,
         and: bytes(asked.and),
         not: bytes(asked.not),
+        conditions: asked.conditions,
+        extract: asked.extract,
         sources: bytes(asked.sources),
         since: asked.since,
         until: asked.until,
@@ -150,7 +177,7 @@ pub fn conditions(asked: protocol::Query) -> query::Query {
         after: asked.after.filter(|_| prints),
         record: asked.record && prints,
         order: if asked.sort == Sort::Time { Order::Time } else { Order::Source },
-        timed: asked.json && asked.time,
+        timed: asked.json && asked.time || matches!(asked.mode, Mode::Histogram | Mode::Patterns),
         only_ended: asked.follow,
         plan: asked.plan.map(|plan| match plan {
             PlanName::Climb => Plan::Climb,

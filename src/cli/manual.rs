@@ -96,7 +96,7 @@ mod tests {
         };
         has("man/man8/oespd.8", r"\-\-check");
         has("man/man1/oespctl-query.1", r"\-\-since");
-        has("man/man1/oespctl-query.1", r"\&  oespctl query \-E \(aq 50[0\-9] \(aq");
+        has("man/man1/oespctl-query.1", r"\&  oespctl query \-\-where \(aqstatus>=500\(aq");
         has("man/man1/oespctl-index-build.1", r"\-\-layout");
         has("bash-completion/completions/oespctl", "--since");
         has("fish/vendor_completions.d/oespctl.fish", "-l since");

@@ -4,6 +4,7 @@
 mod position;
 mod query;
 mod status;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -14,6 +15,7 @@ pub use position::{Position, StreamPosition};
 pub use query::{Backlog, Bucket, Histogram, Mode, PlanName, Query, Sort, Stats};
 use serde::{Deserialize, Serialize};
 pub use status::{SourceStatus, Status, StoredSource};
+pub use summary::{Pattern, Patterns, Top, TopValue};
 pub use text::Text;
 
 use crate::ingest::Format;
@@ -178,10 +180,14 @@ pub struct Done {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stats: Option<Stats>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub top: Option<Top>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patterns: Option<Patterns>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub status: Option<Status>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sources: Vec<StoredSource>,
-    /// What a reload could not apply, or what was amiss in an import.
+    /// What a reload could not apply, or what was amiss in an import or a query.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
 }

@@ -27,6 +27,10 @@ pub struct Query {
     pub and: Vec<Text>,
     #[serde(skip_serializing_if = "is_default")]
     pub not: Vec<Text>,
+    #[serde(rename = "where", skip_serializing_if = "is_default")]
+    pub conditions: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub extract: Vec<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub sources: Vec<Text>,
     #[serde(skip_serializing_if = "is_default")]
@@ -51,6 +55,13 @@ pub struct Query {
 
     #[serde(skip_serializing_if = "is_default")]
     pub mode: Mode,
+    /// The field for `Mode::Top`, or by which a histogram is stacked.
+    #[serde(skip_serializing_if = "is_default")]
+    pub top: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub new: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub rows: Option<u64>,
     #[serde(skip_serializing_if = "is_default")]
     pub before: Option<u64>,
     #[serde(skip_serializing_if = "is_default")]
@@ -109,6 +120,8 @@ pub enum Mode {
     /// Only whether there is a match.
     Quiet,
     Histogram,
+    Top,
+    Patterns,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -8,8 +8,8 @@
 //! | compile the conditions | `pattern`, `sources`, `selector` |
 //! | take a snapshot, and find where to begin in it | `pass`, `start`, `last` |
 //! | read the candidate blocks on all cores | `pool`, `reading`, `scan` |
-//! | sum them up | `collectors`, `histogram` |
-//! | or put their lines in order, with those around them | `merge`, `neighbours`, `context`, `passages` |
+//! | sum them up | `collectors`, `histogram`, `summary`, `top`, `patterns` |
+//! | or put their lines in order, with those around them | `merge`, `neighbours`, `entries`, `context`, `passages` |
 //!
 //! A [`Search`] is pulled by its caller, and asks an [`Observer`] between any two bounded steps
 //! whether it is still wanted.
@@ -28,6 +28,7 @@ mod observer;
 mod pass;
 mod passages;
 mod pattern;
+mod patterns;
 mod pool;
 mod reading;
 mod scan;
@@ -36,6 +37,8 @@ mod selector;
 mod sources;
 mod spec;
 mod start;
+mod summary;
+mod top;
 
 pub use context::Trail;
 pub use engine::Engine;
@@ -44,7 +47,9 @@ pub use histogram::Histogram;
 pub use observer::{Error, Observer, Stats};
 pub use passages::Passages;
 pub use pattern::{LONGEST_LIST, Matcher, list_refusal};
+pub use patterns::Pattern;
 pub use search::Search;
 pub use sources::Sources;
 pub use spec::{Order, Query};
 pub use start::{Floor, Start};
+pub use top::Top;

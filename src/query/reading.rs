@@ -81,7 +81,8 @@ impl Reading<'_> {
             None => {
                 let mut lines = Vec::new();
                 self.build()?;
-                self.selector.for_each_match(self.text, |index, _| lines.push(index));
+                self.selector
+                    .for_each_match(self.text, &self.label.name, |index, _| lines.push(index));
                 lines
             }
         };
@@ -129,7 +130,9 @@ impl Reading<'_> {
         let Reading { selector, block, .. } = *self;
         self.build()?;
         let mut lines = Vec::new();
-        selector.for_each_match(self.text, |index, span| lines.push(line(block, index, span)));
+        selector.for_each_match(self.text, &self.label.name, |index, span| {
+            lines.push(line(block, index, span))
+        });
         lines.drain(..lines.partition_point(|line| line.number < self.first));
         if timed || !selector.all_in_time(block) {
             self.date(&mut lines)?;
@@ -139,27 +142,46 @@ impl Reading<'_> {
         Ok(lines)
     }
 
-    /// `None` if no line is selected.
-    pub fn excerpt(&mut self, timed: bool) -> Result<Option<Excerpt>, Error> {
+    /// Whether it is seen, with no text built, that no line is selected.
+    fn is_ruled_out(&mut self) -> Result<bool, Error> {
         // Asking first costs less than building, unless the block is one line or all will be built.
         let worth_asking =
             self.block.lines > 1 && self.selector.needle.is_some() && !self.selector.query.invert;
-        if worth_asking && self.known_matches()?.is_some_and(|lines| lines.is_empty()) {
-            return Ok(None);
+        Ok(worth_asking && self.known_matches()?.is_some_and(|lines| lines.is_empty()))
+    }
+
+    /// Gives `take` each selected line without its newline, and its time if `timed`.
+    pub fn for_each_line(
+        &mut self,
+        timed: bool,
+        mut take: impl FnMut(&[u8], Millis),
+    ) -> Result<(), Error> {
+        if !self.is_ruled_out()? {
+            let lines = self.selected(timed)?;
+            lines
+                .iter()
+                .for_each(|it| take(&self.text[it.start as usize..it.end as usize - 1], it.time));
         }
-        let selected = self.selected(timed)?;
-        (!selected.is_empty()).then(|| self.keep(selected)).transpose()
+        Ok(())
+    }
+
+    /// `None` if no line is selected.
+    pub fn excerpt(&mut self, timed: bool) -> Result<Option<Excerpt>, Error> {
+        let selected = if self.is_ruled_out()? { Vec::new() } else { self.selected(timed)? };
+        (!selected.is_empty())
+            .then(|| self.keep(selected, self.selector.query.has_context()))
+            .transpose()
     }
 
     /// An excerpt even if no line is selected, for the lines around a match.
     pub fn page(&mut self) -> Result<Excerpt, Error> {
         let selected = self.selected(false)?;
-        self.keep(selected)
+        self.keep(selected, true)
     }
 
-    fn keep(&mut self, selected: Vec<Line>) -> Result<Excerpt, Error> {
+    fn keep(&mut self, selected: Vec<Line>, with_all: bool) -> Result<Excerpt, Error> {
         let (query, block, mut all) = (&self.selector.query, self.block, Vec::new());
-        if query.has_context() {
+        if with_all {
             all.extend((0..).zip(spans(self.text)).map(|(index, span)| line(block, index, span)));
             if query.timed || query.record {
                 self.date(&mut all)?;

@@ -20,6 +20,7 @@ use super::selector::Selector;
 use super::sources::{self, Sources};
 use super::spec::Query;
 use super::start::{Floor, Start};
+use crate::fields::Field;
 use crate::store::{LineNumber, SegmentNumber, StreamId};
 
 /// It sees the store as it was when it was made, until it is [advanced](Search::advance).
@@ -64,6 +65,10 @@ impl Search {
 
     pub fn matcher(&self) -> &Matcher {
         &self.pass.selector.matcher
+    }
+
+    pub(super) fn field(&self, name: &str) -> Field {
+        Field::new(name, &self.pass.selector.extractors)
     }
 
     fn sources(&self) -> &Sources {

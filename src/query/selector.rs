@@ -1,18 +1,20 @@
 //! A query's conditions, compiled.
 
 use std::ops::{Range, RangeInclusive};
+use std::path::Path;
 
 use super::engine::Engine;
 use super::observer::{Error, Observer};
 use super::pattern::{Compiler, Matcher};
 use super::sources::Sources;
 use super::spec::Query;
+use crate::fields::{Condition, Extractors};
 use crate::grammar::{Needle, Scanner};
 use crate::store::{Block, Filter};
 use crate::syslog::{Head, PRIORITIES};
 use crate::time::Millis;
 
-/// The most `--and` and `--not` conditions, each of which is compiled and run on its own.
+/// The most conditions beside the pattern, each of which is compiled and run on its own.
 const MOST_CONDITIONS: usize = 100;
 
 pub struct Selector {
@@ -21,6 +23,8 @@ pub struct Selector {
     pub matcher: Matcher,
     and: Vec<Matcher>,
     not: Vec<Matcher>,
+    conditions: Vec<Condition>,
+    pub extractors: Extractors,
     pub sources: Sources,
     pub filter: Filter,
     /// A segment can tell which lines hold it without building them.
@@ -52,9 +56,11 @@ impl Selector {
         if query.since.zip(query.until).is_some_and(|(since, until)| since > until) {
             return Err(Error::Refused("--since is later than --until".into()));
         }
-        if query.and.len() + query.not.len() > MOST_CONDITIONS {
+        if query.and.len() + query.not.len() + query.conditions.len() + query.extract.len()
+            > MOST_CONDITIONS
+        {
             return Err(Error::Refused(format!(
-                "--and and --not are limited to {MOST_CONDITIONS} in all"
+                "--and, --not, --where and --extract are limited to {MOST_CONDITIONS} in all"
             )));
         }
         let patterns = std::mem::take(&mut query.patterns);
@@ -71,12 +77,18 @@ impl Selector {
             let needles = names.filter_map(|(name, _)| Needle::new(format!(" {name} ").as_bytes()));
             Filter::Any(needles.map(Filter::needle).collect())
         }));
+        let extractors = Extractors::new(&query.extract).map_err(Error::Refused)?;
+        let conditions = query.conditions.iter().map(|it| Condition::parse(it, &extractors));
+        let conditions: Vec<_> = conditions.collect::<Result<_, _>>().map_err(Error::Refused)?;
+        filters.extend(conditions.iter().flat_map(Condition::traces).map(|texts| {
+            Filter::Any(texts.iter().filter_map(|it| Needle::new(it)).map(Filter::needle).collect())
+        }));
         filters.retain(|filter| !matches!(filter, Filter::Everything));
         let filter = if filters.is_empty() { Filter::Everything } else { Filter::All(filters) };
         let fits = |needle: &Needle| needle.bytes().len() <= Scanner::LONGEST_NEEDLE;
         let decisive = matcher
             .as_needle()
-            .filter(|it| fits(it) && and.is_empty() && not.is_empty() && query.priority.is_none());
+            .filter(|it| fits(it) && and.is_empty() && not.is_empty() && !query.asks_for_fields());
         let start =
             |needle: &Needle| needle.part(0..needle.bytes().len().min(Scanner::LONGEST_NEEDLE));
         Ok(Selector {
@@ -88,6 +100,8 @@ impl Selector {
             until: query.until.unwrap_or(Millis(i64::MAX)),
             query,
             matcher,
+            conditions,
+            extractors,
             and,
             not,
         })
@@ -104,22 +118,32 @@ impl Selector {
     /// Whether a line's text never keeps it from being selected.
     pub fn takes_any_text(&self) -> bool {
         let conditions = self.query.invert || !self.and.is_empty() || !self.not.is_empty();
-        self.matcher.matches_everything() && !conditions && self.query.priority.is_none()
+        self.matcher.matches_everything() && !conditions && !self.query.asks_for_fields()
+    }
+
+    fn has_fields(&self, line: &[u8], source: &Path) -> bool {
+        let is_urgent = |wanted: &RangeInclusive<u8>| {
+            Head::of(line).is_some_and(|it| wanted.contains(&it.priority))
+        };
+        self.query.priority.as_ref().is_none_or(is_urgent)
+            && self.conditions.iter().all(|it| it.holds(line, source))
     }
 
     /// Gives `take` the index and the span of each line whose text is selected.
-    pub fn for_each_match(&self, text: &[u8], mut take: impl FnMut(u32, Range<usize>)) {
+    pub fn for_each_match(
+        &self,
+        text: &[u8],
+        source: &Path,
+        mut take: impl FnMut(u32, Range<usize>),
+    ) {
         if self.takes_any_text() {
             return (0..).zip(spans(text)).for_each(|(index, span)| take(index, span));
         }
         let mut offer = |index, span: Range<usize>| {
             let matches = |matcher: &Matcher| matcher.is_match(&text[span.clone()]);
-            let is_urgent = |wanted: &RangeInclusive<u8>| {
-                Head::of(&text[span.clone()]).is_some_and(|it| wanted.contains(&it.priority))
-            };
             if self.and.iter().all(matches)
                 && !self.not.iter().any(matches)
-                && self.query.priority.as_ref().is_none_or(is_urgent)
+                && self.has_fields(&text[span.clone()], source)
             {
                 take(index, span);
             }

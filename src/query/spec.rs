@@ -17,6 +17,9 @@ pub struct Query {
     pub invert: bool,
     pub and: Vec<Vec<u8>>,
     pub not: Vec<Vec<u8>>,
+    /// `--where`.
+    pub conditions: Vec<String>,
+    pub extract: Vec<String>,
     pub sources: Vec<Vec<u8>>,
     pub since: Option<Millis>,
     pub until: Option<Millis>,
@@ -45,6 +48,10 @@ pub enum Order {
 }
 
 impl Query {
+    pub fn asks_for_fields(&self) -> bool {
+        self.priority.is_some() || !self.conditions.is_empty()
+    }
+
     /// Whether lines that are not selected may be wanted too.
     pub fn has_context(&self) -> bool {
         self.before.or(self.after).is_some() || self.record

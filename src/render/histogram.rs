@@ -2,41 +2,83 @@
 
 use jiff::tz::TimeZone;
 
-use crate::protocol::{Bucket, Histogram};
+use super::summary::{bar, cell};
+use crate::protocol::{Bucket, Histogram, Top, TopValue};
 use crate::time;
 
-/// The ends of a bar, by eighths of a column.
-const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
+/// For each stacked value in turn a fill and a colour, so that they differ without colour too.
+const FILLS: [(char, u8); 6] = [('█', 36), ('▓', 33), ('▒', 35), ('░', 32), ('▚', 34), ('▄', 31)];
+const OTHER_FILL: char = '·';
 
-/// One object a line.
-pub fn json(histogram: &Histogram) -> String {
+/// One object a line. `stacked` are the values whose counts each has too.
+pub fn json(histogram: &Histogram, stacked: Option<&Top>) -> String {
     let seconds = histogram.bucket_seconds;
-    let rows = histogram.buckets.iter().map(|bucket| {
+    let rows = histogram.buckets.iter().enumerate().map(|(at, bucket)| {
         let (start, count) = (bucket.start.to_timestamp(), bucket.count);
-        format!("{{\"start\":\"{start}\",\"seconds\":{seconds},\"count\":{count}}}\n")
+        let own =
+            |it: &TopValue| (String::from_utf8_lossy(&it.value.0).into(), count_of(it, at).into());
+        let values =
+            stacked.map(|top| serde_json::Value::Object(top.values.iter().map(own).collect()));
+        let values = values.map_or(String::new(), |values| format!(",\"values\":{values}"));
+        format!("{{\"start\":\"{start}\",\"seconds\":{seconds},\"count\":{count}{values}}}\n")
     });
     rows.collect()
 }
 
-pub fn bars(histogram: &Histogram, columns: usize, color: bool) -> String {
+fn count_of(value: &TopValue, bucket: usize) -> u64 {
+    value.buckets.get(bucket).copied().unwrap_or(0)
+}
+
+fn painted(text: String, code: u8, color: bool) -> String {
+    if color && !text.is_empty() { format!("\x1b[{code}m{text}\x1b[m") } else { text }
+}
+
+/// Each value that has a line shows.
+fn stack(top: &Top, at: usize, columns: impl Fn(u64) -> usize, count: u64, color: bool) -> String {
+    let (mut text, mut sum, mut drawn) = (String::new(), 0, 0);
+    for (value, &(fill, code)) in top.values.iter().zip(FILLS.iter().cycle()) {
+        sum += count_of(value, at);
+        let length = columns(sum).saturating_sub(drawn).max((count_of(value, at) > 0).into());
+        text += &painted(fill.to_string().repeat(length), code, color);
+        drawn += length;
+    }
+    text + &OTHER_FILL.to_string().repeat(columns(count).saturating_sub(drawn))
+}
+
+pub fn bars(histogram: &Histogram, stacked: Option<&Top>, columns: usize, color: bool) -> String {
     let Some(most) = histogram.buckets.iter().map(|bucket| bucket.count).max() else {
         return String::new();
     };
     // The zone as the daemon was told it, so that labels and buckets agree.
     let zone_name = time::local_zone_name();
     let zone = time::stored_zone(&zone_name).unwrap_or_else(time::local_zone);
-    let digits = most.to_string().len();
-    let (on, off) = if color { ("\x1b[36m", "\x1b[m") } else { ("", "") };
+    let (digits, values) = (most.to_string().len(), stacked.map_or(&[][..], |top| &top.values));
     let mut text = String::new();
-    for (bucket, time) in histogram.buckets.iter().zip(labels(histogram, &zone)) {
-        let room = columns.saturating_sub(time.len() + digits + 4).max(10) as u64;
-        // Rounded up, so that a single match shows.
-        let length = (bucket.count * room * 8).div_ceil(most.max(1)) as usize;
-        let bar = "█".repeat(length / 8) + EIGHTHS[length % 8];
-        text += format!("{time}  {:digits$} {on}{bar}{off}", bucket.count).trim_end();
+    for (at, (bucket, time)) in histogram.buckets.iter().zip(labels(histogram, &zone)).enumerate() {
+        let room = columns.saturating_sub(time.len() + digits + 4 + values.len()).max(10) as u64;
+        let bar = match stacked {
+            Some(top) => {
+                stack(top, at, |it| (it * room).div_ceil(most.max(1)) as usize, bucket.count, color)
+            }
+            None => painted(bar(bucket.count, most, room), FILLS[0].1, color),
+        };
+        text += format!("{time}  {:digits$} {bar}", bucket.count).trim_end();
         text.push('\n');
     }
     let total: u64 = histogram.buckets.iter().map(|bucket| bucket.count).sum();
+    for (value, &(fill, code)) in values.iter().zip(FILLS.iter().cycle()) {
+        text += &format!(
+            "{} {} ({})\n",
+            painted(fill.into(), code, color),
+            cell(&value.value),
+            value.buckets.iter().sum::<u64>()
+        );
+    }
+    if let others @ 1.. =
+        stacked.map_or(0, |_| total.saturating_sub(values.iter().flat_map(|it| &it.buckets).sum()))
+    {
+        text += &format!("{OTHER_FILL} any other, or none ({others})\n");
+    }
     let seconds = histogram.bucket_seconds;
     let units = [(86_400, "d"), (3600, "h"), (60, "min")];
     let (unit, name) = units.into_iter().find(|&(unit, _)| seconds >= unit).unwrap_or((1, "s"));

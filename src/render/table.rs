@@ -31,3 +31,8 @@ pub fn table<const N: usize>(
     }
     text
 }
+
+/// `1 line`, `2,048 lines`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}

@@ -158,6 +158,14 @@ impl Cursor {
         named(self.reader.times(block, wanted), &self.path)
     }
 
+    pub fn template_keys(&mut self, block: &Block) -> Result<Option<Vec<u64>>, Error> {
+        named(self.reader.template_keys(block), &self.path)
+    }
+
+    pub fn template(&mut self, block: &Block, line: u32) -> Result<Vec<u8>, Error> {
+        named(self.reader.template(block, line), &self.path)
+    }
+
     pub fn holding(&mut self, block: &Block, needle: &Needle) -> Result<Option<Vec<u32>>, Error> {
         named(self.reader.holding(block, needle), &self.path)
     }

@@ -16,6 +16,7 @@ use crate::store::{Options, Reader};
 use crate::time::Millis;
 
 mod order;
+mod summaries;
 
 fn run(store: &Reader, query: &Query, output: &mut dyn Output) -> Result<Done, Error> {
     super::query::run(&Engine::new(store.clone()), query.clone(), output)

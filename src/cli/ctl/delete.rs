@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use super::client::Target;
-use super::terminal::Terminal;
+use super::terminal::{Terminal, complain};
 use super::{hints, query, sources};
 use crate::answer::{Failure, Offline, check_deletion};
 use crate::protocol::{Mode, Query, Request};
@@ -55,6 +55,7 @@ impl Arguments {
                 counted(count, "line")
             ))?;
             sources::complain_of(&done.unknown_sources);
+            done.warnings.iter().for_each(|warning| complain(warning));
             hints::of_backlog(&done);
             return Ok(terminal.exit_code(true));
         }

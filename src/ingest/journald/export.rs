@@ -1,10 +1,6 @@
 //! journalctl's export format: fields as `NAME=text`, or as a name, a length and any bytes. An empty
 //! line ends an entry.
 
-/// The fields that are asked for, beside the cursor and the time, which always come.
-pub const FIELDS: &str = "MESSAGE,PRIORITY,SYSLOG_IDENTIFIER,SYSLOG_PID,UNIT,COREDUMP_UNIT,\
-                          OBJECT_SYSTEMD_UNIT,_COMM,_PID,_UID,_HOSTNAME,_SYSTEMD_UNIT,_TRANSPORT";
-
 /// A field that the entry lacks is empty.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Entry<'a> {

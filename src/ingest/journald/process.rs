@@ -6,12 +6,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use crossbeam_channel::Receiver;
 
-use super::export::FIELDS;
-
 const PIECE: usize = 256 << 10;
+
+/// journalctl writes each entry by itself. Letting some gather spares both sides a wake-up for each.
+const GATHERING: Duration = Duration::from_millis(2);
 
 /// How much of its complaints is kept.
 const COMPLAINTS: u64 = 2048;
@@ -28,7 +30,8 @@ impl Journalctl {
     /// Begins with the entry at `cursor`, or the next if that is gone. `--after-cursor` would then skip one.
     pub fn start(directory: Option<&Path>, cursor: &[u8], follow: bool) -> io::Result<Journalctl> {
         let mut command = Command::new("journalctl");
-        command.args(["--no-pager", "--all", "--output=export", "--output-fields", FIELDS]);
+        // Without --merge, --follow passes over the entries of all boots but one.
+        command.args(["--no-pager", "--all", "--merge", "--output=export"]);
         command.args(directory.iter().flat_map(|it| ["--directory".as_ref(), it.as_os_str()]));
         if !cursor.is_empty() {
             command.arg("--cursor").arg(OsStr::from_bytes(cursor));
@@ -47,7 +50,9 @@ impl Journalctl {
             let mut piece = vec![0; PIECE];
             while let Ok(length @ 1..) = stdout.read(&mut piece)
                 && sender.send(piece[..length].to_vec()).is_ok()
-            {}
+            {
+                thread::sleep(if length < PIECE / 2 { GATHERING } else { Duration::ZERO });
+            }
         })?;
         running.complaints = Some(thread().spawn(move || {
             let mut text = Vec::new();

@@ -229,8 +229,7 @@ impl Journal {
                         .map_or(Ok(()), |it| Err(format!("{}: {it}", self.name))),
                 );
             }
-            // With no cursor, journalctl would follow only the present boot.
-            follow = !follow && has_ended && !self.streams.cursor().is_empty();
+            follow = !follow && has_ended;
             failures = if follow { 0 } else { failures + 1 };
             let wait = SHORTEST_WAIT.saturating_mul(1 << failures.min(8)).min(LONGEST_WAIT);
             match self.syncs.recv_timeout(if follow { Duration::ZERO } else { wait }) {

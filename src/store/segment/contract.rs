@@ -52,6 +52,17 @@ pub trait BlockReader: Send {
         Ok(None)
     }
 
+    /// For each line, a number that it shares only with lines of the segment that differ from it in
+    /// nothing but numbers and ids; `None` where they must be read instead.
+    fn template_keys(&mut self, _: &Block) -> Result<Option<Vec<u64>>, Fault> {
+        Ok(None)
+    }
+
+    /// A line of the block whose keys were last given, with a `0` for each of those.
+    fn template(&mut self, _: &Block, _line: u32) -> Result<Vec<u8>, Fault> {
+        Err(Fault::Damaged("it has no templates"))
+    }
+
     /// An oversized line as it is kept, if that can be copied into a file.
     fn packed(&mut self, _: &Block) -> Option<Packed> {
         None

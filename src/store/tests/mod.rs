@@ -7,7 +7,7 @@ mod disk;
 mod retention;
 mod search;
 mod upgrade;
-mod values;
+pub mod values;
 
 use std::collections::BTreeMap;
 use std::path::Path;

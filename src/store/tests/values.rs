@@ -41,7 +41,7 @@ fn value(kind: u8, rng: &mut Rng) -> String {
 }
 
 /// Each stretch of it has its own templates, so that frames differ in what they can hold.
-fn log(bytes: usize, rng: &mut Rng) -> Vec<u8> {
+pub fn log(bytes: usize, rng: &mut Rng) -> Vec<u8> {
     let gaps = [" ", " ", " from ", "=", "\":\"", " - ", "_", ".", "-", "", "é", "\r", " took "];
     let recurring: Vec<_> = (0..40).map(|_| value(rng.u8(..11), rng)).collect();
     let (mut text, mut templates) = (String::new(), Vec::new());

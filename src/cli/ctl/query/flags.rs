@@ -18,7 +18,8 @@ TIME is as journalctl takes it: '2026-01-05 10:00', 10:00, yesterday, -1h, '10 m
 Examples:
   oespctl query req-7f3a9c                      every line with this id
   oespctl query --record Exception --last 5     the last five, with their stack traces
-  oespctl query -E ' 50[0-9] ' --source '*nginx*' --since -1h --histogram
+  oespctl query --where 'status>=500' --top client
+  oespctl query --patterns --new --since 03:00  what has never been logged before
   oespctl query -f --last 10 ERROR --not healthcheck"
 )]
 pub struct Arguments {
@@ -83,6 +84,15 @@ pub(super) struct Matching {
     /// The line must not have this; likewise
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     pub(super) not: Vec<OsString>,
+    /// A field must pass this, such as 'status>=500', 'took>2s' or 'level>=warn'; repeatable
+    ///
+    /// The operators are = != < <= > >= and ~ for a regex. Fields are JSON keys by dotted path, logfmt keys, those of access logs
+    /// and syslog, and level, source and pattern.
+    #[arg(long = "where", value_name = "FIELD OP VALUE")]
+    pub(super) conditions: Vec<String>,
+    /// Its named groups are fields, as in 'took (?<ms>[0-9]+)'; repeatable
+    #[arg(long, value_name = "REGEX", allow_hyphen_values = true)]
+    pub(super) extract: Vec<String>,
 }
 
 #[derive(Debug, Default, Args)]
@@ -152,6 +162,18 @@ pub(super) struct Printing {
     /// Draw the matches over time
     #[arg(long, conflicts_with_all = ["count", "files_with_matches", "files_without_match"])]
     pub(super) histogram: bool,
+    /// Count the commonest values of a field; with --histogram, stack the bars by them
+    #[arg(long, value_name = "FIELD", conflicts_with_all = ["count", "files_with_matches", "files_without_match", "quiet"])]
+    pub(super) top: Option<String>,
+    /// Count the kinds of line, with <*> for what varies
+    #[arg(long = "patterns", conflicts_with_all = ["count", "files_with_matches", "files_without_match", "quiet", "histogram", "top"])]
+    pub(super) kinds: bool,
+    /// With --patterns and --since, only the kinds that never came before
+    #[arg(long, requires_all = ["kinds", "since"])]
+    pub(super) new: bool,
+    /// How many rows --top and --patterns print [default: 20]
+    #[arg(long, value_name = "N")]
+    pub(super) rows: Option<u64>,
     /// Print only the matching parts, one a line
     #[arg(short, long)]
     pub(super) only_matching: bool,

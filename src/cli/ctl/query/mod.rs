@@ -16,11 +16,11 @@ pub use respell::respell;
 use self::flags::{Color, Order, Plan};
 use super::client::Target;
 use super::sources;
-use super::terminal::Terminal;
+use super::terminal::{Terminal, complain};
 use super::{TROUBLE, hints};
 use crate::answer::Failure;
-use crate::protocol::{Mode, PlanName, Query, Request, Sort, Stats, Text};
-use crate::render::histogram;
+use crate::protocol::{Done, Mode, PlanName, Query, Request, Sort, Stats, Text};
+use crate::render::{histogram, summary};
 use crate::time;
 
 impl Arguments {
@@ -28,7 +28,7 @@ impl Arguments {
         let (query, sources) = std::mem::take(&mut self.selection).resolve(target)?;
         let (asked_for_help, no_messages) = (self.output.no_filename, self.output.no_messages);
         let mut query = self.with_output(query, terminal);
-        let summarises = matches!(query.mode, Mode::Count | Mode::Files | Mode::Histogram);
+        let summarises = !matches!(query.mode, Mode::Lines | Mode::Quiet | Mode::FilesWithoutMatch);
         if query.patterns.is_empty() && (query.follow || summarises) {
             query.patterns.push(Text::default());
         }
@@ -45,17 +45,7 @@ impl Arguments {
             false => target.ask(Request::Query(Box::new(query.clone())), terminal)?,
         };
         let lines = done.lines.unwrap_or(0);
-        match &done.histogram {
-            Some(buckets) if query.json => terminal.print(&histogram::json(buckets))?,
-            Some(buckets) => {
-                terminal.print(&histogram::bars(buckets, terminal.columns(), query.color))?
-            }
-            // Under -m0 grep leaves before it has counted.
-            None if query.mode == Mode::Count && query.max_count != Some(0) => {
-                terminal.print(&format!("{lines}\n"))?
-            }
-            None => {}
-        }
+        terminal.print(&summary(&query, &done, terminal))?;
         if let Some(stats) = done.stats {
             _ = io::stderr().write_all(describe(&stats, lines).as_bytes());
         }
@@ -65,6 +55,7 @@ impl Arguments {
                 hints::of_backlog(&done);
             }
             hints::of_times(&query, &done);
+            done.warnings.iter().for_each(|warning| complain(warning));
             if lines == 0 {
                 hints::of_no_match(&query, target);
             }
@@ -86,6 +77,8 @@ impl Arguments {
             (output.files_without_match, Mode::FilesWithoutMatch),
             (output.count, Mode::Count),
             (output.histogram, Mode::Histogram),
+            (output.top.is_some(), Mode::Top),
+            (output.kinds, Mode::Patterns),
         ];
         Query {
             follow: output.follow,
@@ -95,6 +88,9 @@ impl Arguments {
                 Some(Order::Source) | None => Sort::Source,
             },
             mode: modes.into_iter().find(|&(asked, _)| asked).map_or(Mode::Lines, |(_, mode)| mode),
+            top: output.top,
+            new: output.new,
+            rows: output.rows,
             before: context.before_context.or(context.context),
             after: context.after_context.or(context.context),
             only_matching: output.only_matching,
@@ -119,6 +115,24 @@ impl Arguments {
             }),
             ..query
         }
+    }
+}
+
+/// What is printed for a query that answers only at its end.
+fn summary(query: &Query, done: &Done, terminal: &Terminal) -> String {
+    let (lines, columns) = (done.lines.unwrap_or(0), terminal.columns());
+    match (&done.histogram, done.top.as_ref(), &done.patterns) {
+        (Some(buckets), top, _) if query.json => histogram::json(buckets, top),
+        (Some(buckets), top, _) => histogram::bars(buckets, top, columns, query.color),
+        (_, Some(top), _) if query.json => summary::top_json(top),
+        (_, Some(top), _) => summary::top(top, query.top.as_deref().unwrap_or_default()),
+        (.., Some(patterns)) if query.json => summary::patterns_json(patterns),
+        (.., Some(patterns)) => {
+            summary::patterns(patterns, lines, terminal.is_screen().then_some(columns))
+        }
+        // Under -m0 grep leaves before it has counted.
+        _ if query.mode == Mode::Count && query.max_count != Some(0) => format!("{lines}\n"),
+        _ => String::new(),
     }
 }
 

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
 /// The long flags whose value may look like a flag.
-const TAKE_ANY_VALUE: [&str; 5] = ["--regexp", "--and", "--not", "--since", "--until"];
+const TAKE_ANY_VALUE: [&str; 6] = ["--regexp", "--extract", "--and", "--not", "--since", "--until"];
 
 /// The short flags that take the rest of their word as a value.
 const TAKE_THE_REST: [char; 7] = ['e', 'm', 'p', 'u', 'A', 'B', 'C'];

@@ -40,6 +40,8 @@ impl Selection {
             invert: matching.invert_match,
             and: texts(matching.and),
             not: texts(matching.not),
+            conditions: matching.conditions,
+            extract: matching.extract,
             sources: sources.all(),
             since: scope.since,
             until: scope.until,
@@ -79,6 +81,7 @@ fn selects(query: &Query) -> bool {
         || since.or(*until).is_some()
         || last.or(*max_count).is_some()
         || priority.is_some()
+        || !query.conditions.is_empty()
 }
 
 impl Matching {

@@ -15,6 +15,7 @@
 //! | `directory`, `dictionary`, `model`, `ids`, `digits` | the sections of the file |
 //! | `opened`, `frame` | loading those, and decoding a frame |
 //! | `select`, `matcher` | which frames may hold a needle, and which of their lines do |
+//! | `templates` | which of its lines are alike |
 //! | `sealed`, `write` | all that as a [`Segment`](super::Segment), and making one |
 
 mod anchor;
@@ -31,6 +32,7 @@ mod opened;
 mod sealed;
 mod select;
 mod split;
+mod templates;
 mod token;
 mod value;
 mod write;

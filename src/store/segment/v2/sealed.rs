@@ -9,6 +9,7 @@ use super::frame::{Decoded, Tables};
 use super::matcher::Matcher;
 use super::opened::Opened;
 use super::select::Search;
+use super::templates::Templates;
 use crate::codec::Malformed;
 use crate::grammar::Needle;
 use crate::store::block::{self, Block, Label, LineNumber, StreamId};
@@ -102,8 +103,15 @@ impl Segment for Sealed {
     }
 
     fn reader(self: Arc<Self>, _: u64) -> Result<Box<dyn BlockReader>, Fault> {
-        let (frame, matcher, text, lines) = Default::default();
-        Ok(Box::new(Reader { tables: Tables::load(&self.0)?, frame, matcher, text, lines }))
+        let (frame, matcher, text, lines, templates) = Default::default();
+        Ok(Box::new(Reader {
+            tables: Tables::load(&self.0)?,
+            frame,
+            matcher,
+            text,
+            lines,
+            templates,
+        }))
     }
 }
 
@@ -111,9 +119,10 @@ struct Reader {
     tables: Tables,
     frame: Decoded,
     matcher: Option<Matcher>,
-    /// The text and the matching lines of a frame, each with that frame's index, for its other blocks.
+    /// The text, the matching lines and the templates of a frame, each with that frame's index, for its other blocks.
     text: (Option<usize>, Vec<u8>),
     lines: (Option<usize>, Vec<u32>),
+    templates: (Option<usize>, Templates),
 }
 
 impl Reader {
@@ -143,6 +152,24 @@ impl BlockReader for Reader {
         let seat = self.open(block)?;
         let times = &self.frame.times(&self.tables)?[seat.line..];
         Ok(wanted.iter().map(|&line| times[line as usize]).collect())
+    }
+
+    fn template_keys(&mut self, block: &Block) -> Result<Option<Vec<u64>>, Fault> {
+        let (seat, (known, templates)) = (self.open(block)?, &mut self.templates);
+        if self.frame.frame.plain {
+            return Ok(None);
+        }
+        if known.take() != Some(seat.frame) {
+            templates.find(&self.tables, &mut self.frame)?;
+        }
+        *known = Some(seat.frame);
+        Ok(Some(templates.keys[seat.line..][..block.lines as usize].into()))
+    }
+
+    fn template(&mut self, block: &Block, line: u32) -> Result<Vec<u8>, Fault> {
+        let seat = self.open(block)?;
+        self.frame.load_rare(&self.tables)?;
+        Ok(self.templates.1.text(&self.tables, &self.frame, seat.line + line as usize)?)
     }
 
     fn holding(&mut self, block: &Block, needle: &Needle) -> Result<Option<Vec<u32>>, Fault> {
