@@ -6,6 +6,7 @@
 
 mod answer;
 mod api;
+mod browse;
 #[doc(hidden)]
 pub mod cli;
 mod codec;

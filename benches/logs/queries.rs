@@ -117,15 +117,20 @@ pub fn measure(kinds: &[Kind], daemon: &mut Daemon, peers: &Peers) -> Outcome<Ve
     let mut cat = Command::new("sh");
     let ours = daemon.ctl(&["cat"]);
     cat.args(["-c", r#""$@" | wc -c"#, "sh"]).arg(ours.get_program()).args(ours.get_args());
-    let mut seconds = [None; TOOLS.len()];
-    for (tool, mut command) in [(0, cat), (2, peers.unpacked(&["wc", "-c"]))] {
-        let runs = (0..PIPED_RUNS)
-            .map(|_| timed(|| output(&mut command)))
-            .map(|(seconds, done)| done.map(|_| seconds));
-        seconds[tool] = Some(median(runs.collect::<Outcome<Vec<_>>>()?));
+    for (name, ours) in [
+        ("everything, to wc -c", cat),
+        ("--patterns of everything", daemon.ctl(&["query", "--patterns"])),
+    ] {
+        let mut seconds = [None; TOOLS.len()];
+        for (tool, mut command) in [(0, ours), (2, peers.unpacked(&["wc", "-c"]))] {
+            let runs = (0..PIPED_RUNS)
+                .map(|_| timed(|| output(&mut command)))
+                .map(|(seconds, done)| done.map(|_| seconds));
+            seconds[tool] = Some(median(runs.collect::<Outcome<Vec<_>>>()?));
+        }
+        rows.push(Row { name, seconds });
+        println!("{} | |", cells(&rows[rows.len() - 1]));
     }
-    rows.push(Row { name: "everything, to wc -c", seconds });
-    println!("{} | |", cells(&rows[rows.len() - 1]));
     compare_orders(&kinds[FREQUENT].patterns, daemon).map(|()| rows)
 }
 

@@ -11,7 +11,7 @@ use super::summary;
 use crate::protocol::{self, Bucket, Done, Mode, PlanName, Sort, Text};
 use crate::query::{self, Engine, Error, Order, Passages, Role, Search, Stats};
 use crate::render::Style;
-use crate::store::Plan;
+use crate::store::{LineNumber, Plan, StreamId};
 use crate::time;
 
 pub fn run(
@@ -156,7 +156,15 @@ pub fn conditions(asked: protocol::Query) -> query::Query {
     let bytes = |texts: Vec<Text>| texts.into_iter().map(|Text(bytes)| bytes).collect();
     let (prints, given) = (asked.mode == Mode::Lines, asked.position.map_or(0, |it| it.lines));
     let limit = asked.max_count.map(|limit| limit.saturating_sub(given));
+    let within = asked.within.unwrap_or(protocol::Within { streams: Vec::new(), others: true });
+    let index = |number: u64| LineNumber(number.saturating_sub(1));
     query::Query {
+        within: within
+            .streams
+            .into_iter()
+            .map(|(id, from, to)| (StreamId(id), index(from)..index(to)))
+            .collect(),
+        only_those: !within.others,
         patterns: bytes(asked.patterns),
         regex: asked.regex,
         ignore_case: asked.ignore_case,
@@ -190,6 +198,7 @@ fn style(asked: &protocol::Query) -> Style {
     Style {
         json: asked.json,
         time: asked.time,
+        stream: asked.stream,
         invert: asked.invert,
         only_matching: asked.only_matching,
         no_filename: asked.no_filename,

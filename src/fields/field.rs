@@ -34,6 +34,7 @@ pub fn regex(source: &str) -> Result<Regex, String> {
 }
 
 /// The regexes of `--extract`.
+#[derive(Default)]
 pub struct Extractors(Vec<Regex>);
 
 impl Extractors {
@@ -193,7 +194,7 @@ fn level_of<'a>(line: &'a [u8], keys: &[Key]) -> Option<Cow<'a, [u8]>> {
 /// The fields that a line has, beside those that any has.
 pub fn names_in(line: &[u8], source: &Path) -> Vec<String> {
     let fixed = ["level", "unit"].iter().chain(&ACCESS).chain(&SYSLOG);
-    let has = |name: &&&str| Field::new(name, &Extractors(Vec::new())).get(line, source).is_some();
+    let has = |name: &&&str| Field::new(name, &Extractors::default()).get(line, source).is_some();
     let mut names = Vec::from_iter(fixed.filter(has).map(|&it| it.to_owned()));
     json::object(line).inspect(|object| json::names(object, "", 0, &mut names));
     let keys = logfmt::pairs(line).map(|(key, _)| key).filter(|_| !line.starts_with(b"{"));

@@ -17,4 +17,4 @@ mod quantity;
 mod tests;
 
 pub use condition::{Condition, field_of};
-pub use field::{Extractors, Field, names_in};
+pub use field::{Extractors, Field, names_in, regex};

@@ -12,7 +12,7 @@ mod text;
 use std::io::{self, BufRead, Read, Write};
 
 pub use position::{Position, StreamPosition};
-pub use query::{Backlog, Bucket, Histogram, Mode, PlanName, Query, Sort, Stats};
+pub use query::{Backlog, Bucket, Histogram, Mode, PlanName, Query, Sort, Stats, Within};
 use serde::{Deserialize, Serialize};
 pub use status::{SourceStatus, Status, StoredSource};
 pub use summary::{Pattern, Patterns, Top, TopValue};

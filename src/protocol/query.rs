@@ -40,6 +40,8 @@ pub struct Query {
     /// The most and the least urgent.
     #[serde(skip_serializing_if = "is_default")]
     pub priority: Option<(u8, u8)>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub within: Option<Within>,
 
     #[serde(skip_serializing_if = "is_default")]
     pub last: Option<u64>,
@@ -75,6 +77,9 @@ pub struct Query {
     /// The JSON has each line's time.
     #[serde(skip_serializing_if = "is_default")]
     pub time: bool,
+    /// And the number of its stream.
+    #[serde(skip_serializing_if = "is_default")]
+    pub stream: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub no_filename: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -99,6 +104,16 @@ pub struct Query {
     pub stats: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub plan: Option<PlanName>,
+}
+
+/// Which lines of each stream may be selected, for taking an answer a page at a time.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Within {
+    /// A stream, the number of its first such line, and of the one after its last.
+    pub streams: Vec<(u64, u64, u64)>,
+    /// Whether all lines of the other streams may, or none.
+    pub others: bool,
 }
 
 /// A flag that is not used is not sent, so a daemon from before that flag can still answer.

@@ -125,7 +125,9 @@ impl Pass {
                 notes.stats.of_other_sources += blocks.len() as u64;
                 continue;
             }
-            let first = start.first_wanted(&label);
+            let lines = selector.query.lines_of(label.stream);
+            let first = start.first_wanted(&label).max(lines.start);
+            let blocks = &blocks[..blocks.partition_point(|block| block.first_line < lines.end)];
             let blocks =
                 blocks[blocks.partition_point(|block| block.end_line() <= first)..].to_vec();
             found.extend((!blocks.is_empty()).then_some(Candidates { label, blocks, first }));

@@ -59,6 +59,13 @@ pub fn for_each_block(
 }
 
 impl Reading<'_> {
+    /// The lines that may be selected, unless all of the block's may.
+    fn wanted(&self) -> Option<Range<LineNumber>> {
+        let Range { start, end } = self.selector.query.lines_of(self.label.stream);
+        let start = start.max(self.first);
+        (self.block.first_line < start || end < self.block.end_line()).then_some(start..end)
+    }
+
     /// The indexes of the lines whose text is selected, if they are known without building it.
     fn known_matches(&mut self) -> Result<Option<Vec<u32>>, Error> {
         let Reading { selector, block, .. } = *self;
@@ -86,8 +93,11 @@ impl Reading<'_> {
                 lines
             }
         };
-        let skipped = self.first.0.saturating_sub(self.block.first_line.0);
-        lines.drain(..lines.partition_point(|&line| u64::from(line) < skipped));
+        if let Some(wanted) = self.wanted() {
+            lines.retain(|&line| {
+                wanted.contains(&LineNumber(self.block.first_line.0 + u64::from(line)))
+            });
+        }
         Ok(lines)
     }
 
@@ -99,9 +109,7 @@ impl Reading<'_> {
     pub fn count(&mut self) -> Result<u64, Error> {
         let Reading { selector, block, .. } = *self;
         let count = match selector.all_in_time(block) {
-            true if selector.takes_any_text() && self.first <= block.first_line => {
-                block.lines.into()
-            }
+            true if selector.takes_any_text() && self.wanted().is_none() => block.lines.into(),
             true => self.matches()?.len() as u64,
             false => self.times()?.len() as u64,
         };
@@ -133,7 +141,7 @@ impl Reading<'_> {
         selector.for_each_match(self.text, &self.label.name, |index, span| {
             lines.push(line(block, index, span))
         });
-        lines.drain(..lines.partition_point(|line| line.number < self.first));
+        self.wanted().inspect(|wanted| lines.retain(|line| wanted.contains(&line.number)));
         if timed || !selector.all_in_time(block) {
             self.date(&mut lines)?;
             lines.retain(|line| selector.overlaps(line.time, line.time));

@@ -1,8 +1,10 @@
 //! What is asked.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
-use crate::store::Plan;
+use rustc_hash::FxHashMap;
+
+use crate::store::{LineNumber, Plan, StreamId};
 use crate::time::Millis;
 
 /// Which lines are wanted, and in what order. Most fields are named after the flag that sets them.
@@ -25,6 +27,9 @@ pub struct Query {
     pub until: Option<Millis>,
     /// Only lines of the journal, of these priorities.
     pub priority: Option<RangeInclusive<u8>>,
+    /// The lines of these streams that may be selected, and whether any of other streams may not.
+    pub within: FxHashMap<StreamId, Range<LineNumber>>,
+    pub only_those: bool,
     pub last: Option<u64>,
     pub max_count: Option<u64>,
     pub before: Option<u64>,
@@ -48,6 +53,11 @@ pub enum Order {
 }
 
 impl Query {
+    pub fn lines_of(&self, stream: StreamId) -> Range<LineNumber> {
+        let others = LineNumber(0)..LineNumber(if self.only_those { 0 } else { u64::MAX });
+        self.within.get(&stream).cloned().unwrap_or(others)
+    }
+
     pub fn asks_for_fields(&self) -> bool {
         self.priority.is_some() || !self.conditions.is_empty()
     }

@@ -23,8 +23,9 @@ const SEPARATOR: &str = "36";
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Style {
     pub json: bool,
-    /// JSON has each line's time.
+    /// JSON has each line's time, and the number of its stream.
     pub time: bool,
+    pub stream: bool,
     pub invert: bool,
     pub only_matching: bool,
     pub no_filename: bool,
@@ -128,6 +129,9 @@ impl Printer {
             _ = write!(self.buffer, r#","line_number":{number},"offset":{offset},"#);
             if style.time {
                 _ = write!(self.buffer, r#""time":"{:.3}","#, line.time.to_timestamp());
+            }
+            if style.stream {
+                _ = write!(self.buffer, r#""stream":{},"#, excerpt.label.stream.0);
             }
             self.json_text("line", &text[part]);
             return self.buffer.extend(b"}\n");

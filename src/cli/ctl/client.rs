@@ -1,10 +1,10 @@
 //! Putting a request to a daemon, or to a store.
 
-use std::cell::OnceCell;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use super::terminal::{Terminal, complain};
 use crate::answer::{Failure, NEEDS_A_DAEMON, Output, read_store};
@@ -23,10 +23,21 @@ pub enum Target {
     /// At this socket, or else at one of the usual ones.
     Daemon(Option<PathBuf>),
     /// It is opened by the first request.
-    Store(PathBuf, OnceCell<(Engine, Vec<store::Error>)>),
+    Store(PathBuf, OnceLock<(Engine, Vec<store::Error>)>),
 }
 
 impl Target {
+    /// The flags that name it.
+    pub fn as_flags(&self) -> Vec<Vec<u8>> {
+        let flag = match self {
+            Target::Daemon(socket) => socket.as_ref().map(|path| ("--socket", path)),
+            Target::Store(path, _) => Some(("--data-dir", path)),
+        };
+        flag.into_iter()
+            .flat_map(|(flag, path)| [flag.into(), path.as_os_str().as_encoded_bytes().into()])
+            .collect()
+    }
+
     pub fn ask(&self, request: Request, output: &mut dyn Output) -> Result<Done, Failure> {
         let Target::Store(directory, opened) = self else {
             return self.send(request)?.receive(output);
@@ -104,6 +115,10 @@ pub struct Exchange {
 pub struct CutShort;
 
 impl Exchange {
+    pub fn socket(&self) -> io::Result<UnixStream> {
+        self.input.get_ref().try_clone()
+    }
+
     /// Passes output on until the daemon is done, or ready for an import's text.
     pub fn receive(&mut self, output: &mut dyn Output) -> Result<Done, Failure> {
         loop {

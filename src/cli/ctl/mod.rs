@@ -1,5 +1,6 @@
 //! `oespctl`.
 
+mod browse;
 mod client;
 mod delete;
 mod hints;
@@ -11,10 +12,10 @@ mod sources;
 mod status;
 mod terminal;
 
-use std::cell::OnceCell;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
 use clap::{Parser, Subcommand};
 
@@ -55,6 +56,8 @@ enum Command {
     /// 1 if none was, and 2 after an error.
     #[command(visible_aliases = ["search", "grep"])]
     Query(Box<query::Arguments>),
+    /// Search as you type, on the whole screen; ? shows the keys
+    Browse(Box<browse::Arguments>),
     /// Print the stored lines as their sources had them
     Cat {
         /// As --source, but it is an error if one is not stored
@@ -145,9 +148,10 @@ fn run(
 ) -> Result<ExitCode, Failure> {
     let socket = socket.filter(|socket| !socket.is_empty()).map(PathBuf::from);
     let target =
-        data_dir.map_or(Target::Daemon(socket), |path| Target::Store(path, OnceCell::new()));
+        data_dir.map_or(Target::Daemon(socket), |path| Target::Store(path, OnceLock::new()));
     let request = match command {
         Command::Query(arguments) => return arguments.run(&target, terminal),
+        Command::Browse(arguments) => return arguments.run(target, terminal),
         Command::Status(arguments) => return arguments.run(&target, terminal),
         Command::Import(arguments) => return arguments.run(&target, terminal),
         Command::Sources { json } => return inventory::run(json, &target, terminal),

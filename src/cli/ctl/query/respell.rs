@@ -19,7 +19,7 @@ pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
         spelled.extend([flag].into_iter().chain(value));
     }
     let is_query = words.peek().is_some_and(|command| {
-        ["query", "search", "grep", "delete"].iter().any(|it| command == it)
+        ["query", "search", "grep", "delete", "browse"].iter().any(|it| command == it)
     });
     while let Some(word) = words.next_if(|word| is_query && word != "--") {
         let (word, pattern) = split_pattern(word);

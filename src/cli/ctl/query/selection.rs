@@ -26,7 +26,7 @@ impl Selection {
     }
 
     /// The query has no pattern if nothing at all selects lines.
-    pub(super) fn resolve(mut self, target: &Target) -> Result<(Query, Sources), Failure> {
+    pub fn resolve(mut self, target: &Target) -> Result<(Query, Sources), Failure> {
         self.matching.check_syntax()?;
         let sources = self.sort_words(target)?;
         let Selection { matching, scope, .. } = self;
