@@ -2,7 +2,9 @@
 
 #![no_main]
 
-use oesp::internals::time::{Dater, Millis, Rules, check_format, is_written_in, parse_argument, stored_zone};
+use oesp::internals::time::{
+    Dater, Millis, Rules, check_format, is_written_in, parse_argument, stored_zone,
+};
 
 const LINES: [&str; 16] = [
     "2026-01-05T10:00:00.123456+01:00 up",

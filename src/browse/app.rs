@@ -109,7 +109,7 @@ pub struct App {
     pub(super) areas: (Rect, Rect),
     pub(super) ended: bool,
     /// Whether a daemon answers, and so new lines may come.
-    is_live: bool,
+    pub(super) is_live: bool,
     purpose: Purpose,
     /// By slot, the ticket of the query under way.
     waiting: [Option<u64>; SLOTS],

@@ -5,6 +5,9 @@ use super::window::Row;
 const MOST_IDS: usize = 30;
 const SHORTEST_ID: usize = 6;
 
+/// With fewer it is more often a name, as `log4j.Logger` is.
+const FEWEST_DIGITS: usize = 2;
+
 /// JSON that is nested deeper is indented no further.
 const DEEPEST: usize = 20;
 
@@ -31,16 +34,15 @@ impl Detail {
 fn ids(line: &str) -> Vec<String> {
     let words = line.split(|it: char| !it.is_ascii_alphanumeric() && !"-_.".contains(it));
     let is_time = |word: &str| matches!(word.as_bytes(), [b'1' | b'2', _, _, _, b'-', _, _, b'-', ..] | [b'0'..=b'5', _, b'.', ..] if word.matches('.').count() < 2);
+    let digits = |word: &str| word.bytes().filter(u8::is_ascii_digit).count();
     let mut ids: Vec<String> = Vec::new();
     for word in words.map(|word| word.trim_matches(['-', '.', '_'])) {
-        let is_id = word.len() >= SHORTEST_ID
-            && word.contains(|it: char| it.is_ascii_digit())
-            && !is_time(word);
+        let is_id = word.len() >= SHORTEST_ID && digits(word) >= FEWEST_DIGITS && !is_time(word);
         if is_id && ids.len() < MOST_IDS && !ids.iter().any(|id| id == word) {
             ids.push(word.into());
         }
     }
-    ids.sort_by_key(|id| std::cmp::Reverse(id.bytes().filter(u8::is_ascii_digit).count()));
+    ids.sort_by_key(|id| std::cmp::Reverse(digits(id)));
     ids
 }
 

@@ -83,7 +83,7 @@ fn draw_search(app: &App, frame: &mut Frame, area: Rect) {
     let marks = [
         (app.search.regex, "regex  "),
         (app.search.ignore_case, "any case  "),
-        (app.following, "following  "),
+        (app.following && app.is_live, "following  "),
     ];
     let status =
         format!("  {}{count}", String::from_iter(marks.iter().filter(|it| it.0).map(|it| it.1)));
@@ -204,9 +204,13 @@ fn draw_kinds(app: &App, area: Rect) -> Text<'static> {
     }
     let digits =
         app.kinds.iter().map(|it| HumanCount(it.count).to_string().len()).max().unwrap_or(0);
-    let kinds =
-        app.kinds.iter().enumerate().skip((app.kind + 1).saturating_sub(area.height.into()));
-    let rows = kinds.take(area.height.into()).map(|(at, kind)| {
+    // The end of a long pattern often has the cause, so a line of the chosen kind is shown whole.
+    let example = app.kinds.get(app.kind).map(|it| cell(&it.example)).unwrap_or_default();
+    let mut example = app.painter.wrapped(&example, area.width.into(), Style::new().dim());
+    example.resize(usize::from(area.height) / 4, Line::default());
+    let height = usize::from(area.height) - example.len();
+    let kinds = app.kinds.iter().enumerate().skip((app.kind + 1).saturating_sub(height));
+    let rows = kinds.take(height).map(|(at, kind)| {
         let is_new = app.new_kinds.iter().any(|it| it.pattern == kind.pattern);
         let (count, text) = (HumanCount(kind.count).to_string(), cell(&kind.pattern));
         let row = Line::from(vec![
@@ -223,7 +227,7 @@ fn draw_kinds(app: &App, area: Rect) -> Text<'static> {
         ]);
         if at == app.kind { row.reversed() } else { row }
     });
-    rows.collect()
+    rows.chain(std::iter::repeat(Line::default())).take(height).chain(example).collect()
 }
 
 fn draw_detail(detail: &mut Detail, painter: &Painter, area: Rect) -> Text<'static> {
