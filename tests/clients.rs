@@ -51,6 +51,30 @@ fn clients_that_never_read_or_never_speak_starve_nobody() {
 }
 
 #[test]
+fn stalled_clients_on_long_lines_share_one_budget() {
+    let daemon = Daemon::started("");
+    append(daemon.log("long.log"), ("x".repeat(5_000_000) + "\n").repeat(3));
+    append(daemon.log("short.log"), "still going\n");
+    daemon.ctl(&["seal"]);
+    let heap = || {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid())).unwrap();
+        let kilobytes = status.split("RssAnon:").nth(1).unwrap().split_whitespace().next();
+        kilobytes.unwrap().parse::<u64>().unwrap() >> 10
+    };
+    let request = "{\"command\":\"query\",\"patterns\":[\"x\"]}\n";
+    let stalled = [(); 40].map(|()| connect(&daemon, request));
+    wait_until("all are served", || client_threads(&daemon) >= stalled.len());
+    assert_eq!(daemon.ctl(&["query", "-h", "going"]), "still going\n");
+    assert!(heap() < 150);
+    std::thread::scope(|scope| {
+        for mut client in stalled {
+            let read = move || std::io::copy(&mut client, &mut std::io::sink()).unwrap();
+            scope.spawn(move || assert!({ read }() > 15_000_000));
+        }
+    });
+}
+
+#[test]
 fn connections_that_are_all_in_use_are_limited() {
     let daemon = Daemon::started("[limits]\nmax_connections = 1");
     append(daemon.log("a.log"), "x\n");

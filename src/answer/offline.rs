@@ -70,7 +70,10 @@ impl Offline {
     pub fn seal(&self) -> Result<(), store::Error> {
         let mut writer = self.writer.borrow_mut();
         if writer.is_empty() { writer.checkpoint() } else { writer.freeze() }?;
-        self.sealer.borrow_mut().run(Millis::now())
+        let mut sealer = self.sealer.borrow_mut();
+        sealer.run(Millis::now())?;
+        while sealer.digest()? {}
+        Ok(())
     }
 }
 

@@ -221,6 +221,7 @@ fn report(stats: &Stats, elapsed: Duration) -> protocol::Stats {
         climbed: stats.indexed,
         scanned: stats.scanned,
         skipped: stats.skipped,
+        digested: stats.digested,
         steps: stats.steps,
         blocks: stats.blocks,
         ruled_out_by_climb: stats.ruled_out.by_climb,

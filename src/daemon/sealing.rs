@@ -59,7 +59,7 @@ fn run(mut sealer: Sealer, jobs: &Receiver<Job>, control: &Sender<Control>, heal
             _ = control.send(Control::Sealed(sealed.clone()));
         }
 
-        let mut improve = || Ok(sealer.upgrade()? || sealer.merge()?);
+        let mut improve = || Ok(sealer.upgrade()? || sealer.merge()? || sealer.digest()?);
         let merged =
             sealed.and_then(|()| improve().map_err(|error: store::Error| error.to_string()));
         wait = match merged {

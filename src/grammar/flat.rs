@@ -6,6 +6,7 @@
 
 use super::esp::Fingerprint;
 use super::pages::{huge_array, prefetch, reserve_hugely};
+use super::pair_cache::PairCache;
 use super::{Grammar, Layout, Side, Symbol, Use};
 
 /// A place in a use list: a rule and a side, or the end.
@@ -93,6 +94,9 @@ pub struct Flat {
     /// As long as the others, except between [`Flat::intern_unlinked`] and [`Flat::link`].
     links: Vec<Links>,
     table: Table,
+    /// For lookups that wait on one another, as a stream's do. The table spreads even the commonest
+    /// rules over more memory than a core's own cache, and each then costs three reads in a row.
+    cache: PairCache,
     /// The number of symbols at which the table grows.
     limit: usize,
 }
@@ -105,6 +109,7 @@ impl Default for Flat {
             fingerprints: (0..=u8::MAX).map(Fingerprint::of_byte).collect(),
             links: vec![byte; Symbol::BYTES as usize],
             table: Table { slots: vec![0; 512] },
+            cache: PairCache::default(),
             limit: 384,
         }
     }
@@ -240,9 +245,16 @@ impl Layout for Flat {
     #[inline]
     fn intern(&mut self, stack: &[Symbol]) -> Symbol {
         let &[.., left, right] = stack else { panic!("a rule has two children") };
+        if let Some(rule) = self.cache.get([left, right]).filter(|it| it.index() < self.links.len())
+        {
+            return rule;
+        }
         let rule = self.intern_unlinked([left, right], self.fingerprint(left, right));
         if rule.index() >= self.links.len() {
             self.link();
+            self.cache.keep_up_with(self.children.len());
+        } else {
+            self.cache.insert([left, right], rule);
         }
         rule
     }
@@ -255,5 +267,6 @@ impl Layout for Flat {
             + size_of_val(&self.fingerprints[..])
             + size_of_val(&self.links[..])
             + size_of_val(&self.table.slots[..])
+            + self.cache.heap_bytes()
     }
 }

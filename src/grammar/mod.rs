@@ -13,6 +13,7 @@ mod flat;
 mod line;
 mod needle;
 mod pages;
+mod pair_cache;
 mod reduction;
 mod scan;
 mod stream;

@@ -1,5 +1,7 @@
 //! A fixed string to search for.
 
+use std::borrow::Cow;
+
 /// Bytes that must appear in a row, perhaps in either ASCII case. Never empty.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Needle {
@@ -26,9 +28,12 @@ impl Needle {
     }
 
     pub fn is_in(&self, text: &[u8]) -> bool {
-        let has = |text: &[u8]| memchr::memmem::find(text, self.bytes()).is_some();
-        let folds = (0..self.bytes().len()).any(|at| self.other_case(at).is_some());
-        if folds { has(&text.to_ascii_lowercase()) } else { has(text) }
+        memchr::memmem::find(&self.folded(text), self.bytes()).is_some()
+    }
+
+    /// The text in the case in which its bytes are compared.
+    pub fn folded<'a>(&self, text: &'a [u8]) -> Cow<'a, [u8]> {
+        if self.ignore_case { text.to_ascii_lowercase().into() } else { text.into() }
     }
 
     pub fn bytes(&self) -> &[u8] {

@@ -162,6 +162,8 @@ pub struct Stats {
     pub climbed: u64,
     pub scanned: u64,
     pub skipped: u64,
+    /// Segments that a digest answered for.
+    pub digested: u64,
     /// Rules looked at by the climbs.
     pub steps: u64,
     /// The blocks of the segments searched, and what became of them.

@@ -8,14 +8,15 @@ use rustc_hash::FxHashSet;
 
 use super::excerpt::Excerpt;
 use super::reading::{Reading, excerpt_weight};
-use super::scan::Collector;
+use super::scan::{Collector, HEAVY};
 use crate::store::{Block, Error};
 use crate::time::Millis;
 
 /// Where nothing is kept of the lines, a task may be longer. Fewer threads then have to warm their
 /// caches for each part.
-fn light_weight(block: &Block) -> u64 {
-    u64::from(block.bytes) / 16
+pub fn light_weight(block: &Block, lighter: u64) -> u64 {
+    let bytes = u64::from(block.bytes);
+    if bytes > HEAVY { bytes } else { bytes / lighter }
 }
 
 pub struct Lines {
@@ -40,7 +41,7 @@ impl Collector for Count {
     type Partial = u64;
 
     fn weight(&self, block: &Block) -> u64 {
-        light_weight(block)
+        light_weight(block, 16)
     }
 
     fn collect(&self, mut reading: Reading, count: &mut u64) -> Result<(), Error> {
@@ -55,7 +56,7 @@ impl Collector for Times {
     type Partial = Vec<(Millis, u64)>;
 
     fn weight(&self, block: &Block) -> u64 {
-        light_weight(block).max(u64::from(block.lines) * size_of::<(Millis, u64)>() as u64)
+        light_weight(block, 16).max(u64::from(block.lines) * size_of::<(Millis, u64)>() as u64)
     }
 
     fn collect(&self, mut reading: Reading, runs: &mut Self::Partial) -> Result<(), Error> {

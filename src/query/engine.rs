@@ -3,20 +3,18 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
+use super::budget::{Budget, PATIENCE, Share};
 use super::observer::Observer;
 use crate::store::Reader;
-
-/// How often a search that waits for its turn asks whether it is still wanted.
-const PATIENCE: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
 pub struct Engine {
     store: Reader,
     passes: Arc<AtomicUsize>,
+    budget: Arc<Budget>,
     /// Compiling a regex needs far more memory than running it does.
     pub(super) compiling: Arc<Turns>,
     /// One for searches that end, and one for those that follow.
@@ -25,8 +23,8 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(store: Reader) -> Engine {
-        let (passes, compiling, long_lists) = Default::default();
-        Engine { store, passes, compiling, long_lists }
+        let (passes, budget, compiling, long_lists) = Default::default();
+        Engine { store, passes, budget, compiling, long_lists }
     }
 
     pub fn store(&self) -> &Reader {
@@ -39,7 +37,11 @@ impl Engine {
     }
 
     pub(super) fn begin_pass(&self) -> Running {
-        Running { others: self.passes.fetch_add(1, Relaxed), passes: Arc::clone(&self.passes) }
+        Running {
+            others: self.passes.fetch_add(1, Relaxed),
+            memory: Share::new(&self.budget),
+            passes: Arc::clone(&self.passes),
+        }
     }
 }
 
@@ -47,6 +49,7 @@ impl Engine {
 pub struct Running {
     /// Those that ran when it began.
     pub others: usize,
+    pub memory: Share,
     passes: Arc<AtomicUsize>,
 }
 

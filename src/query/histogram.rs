@@ -42,10 +42,27 @@ impl Buckets {
         if count > 0 {
             *self.counts.entry(self.start(time.second())).or_default() += count;
         }
-        while self
-            .range()
-            .is_some_and(|(first, last)| last - first > (MOST_BUCKETS - 1) * self.width)
-        {
+        if let Some((first, last)) = self.range() {
+            self.widen(first, last);
+        }
+    }
+
+    /// Adds lines that are somewhere in this range, unless it is not within one bucket.
+    pub fn add_between(&mut self, earliest: Millis, latest: Millis, count: u64) -> bool {
+        let fits = self.start(earliest.second()) == self.start(latest.second());
+        self.add(earliest, if fits { count } else { 0 });
+        fits
+    }
+
+    /// Says that some line will be no later than `first`, and some no earlier than `last`.
+    pub fn widen_for(&mut self, first: Millis, last: Millis) {
+        if first < last {
+            self.widen(first.second(), last.second());
+        }
+    }
+
+    fn widen(&mut self, first: i64, last: i64) {
+        while self.start(last) - self.start(first) > (MOST_BUCKETS - 1) * self.width {
             self.width =
                 WIDTHS.into_iter().find(|&width| width > self.width).unwrap_or(2 * self.width);
             for (start, count) in std::mem::take(&mut self.counts) {

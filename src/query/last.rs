@@ -4,6 +4,7 @@
 //! is the latest. So one source gives what `tail` would, and an old archive that was imported a
 //! moment ago does not pass for news.
 
+use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use std::io;
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use rustc_hash::FxHashMap;
 
 use super::entries::Entries;
 use super::neighbours::Neighbours;
-use super::observer::{Notes, Observer, Stats};
+use super::observer::{Notes, Observer, Uncounted};
 use super::pass::{Candidates, Pass};
 use super::reading::Rover;
 use super::start::{Floor, Start};
@@ -109,10 +110,8 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// The pass that follows does this work again, and counts it.
-    fn deliver(&mut self, mut notes: Notes) -> io::Result<()> {
-        notes.stats = Stats::default();
-        notes.deliver(self.observer)
+    fn deliver(&mut self, notes: Notes) -> io::Result<()> {
+        notes.deliver(&mut Uncounted(self.observer))
     }
 
     fn candidates(&mut self, part: usize) -> io::Result<&mut FxHashMap<StreamId, Vec<Candidates>>> {
@@ -128,8 +127,17 @@ impl Walk<'_> {
     }
 
     fn open(&mut self, part: usize) -> io::Result<()> {
-        let streams = self.candidates(part)?.iter();
-        let ends: Vec<_> = streams.filter_map(|(&id, found)| Some((id, end_of(found)?))).collect();
+        let ends: Vec<_> = match self.pass.prospects(part) {
+            Some(mut tallies) => {
+                tallies.sort_by_key(|tally| (tally.label.stream, Reverse(tally.latest)));
+                tallies.dedup_by_key(|tally| tally.label.stream);
+                tallies.iter().map(|tally| (tally.label.stream, tally.latest)).collect()
+            }
+            None => {
+                let streams = self.candidates(part)?.iter();
+                streams.filter_map(|(&id, found)| Some((id, end_of(found)?))).collect()
+            }
+        };
         for (stream, time) in ends {
             let tail = self.tails.entry(stream).or_default();
             let queued = tail.latest().is_some();

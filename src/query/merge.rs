@@ -86,6 +86,8 @@ pub struct Merge {
     sources: Vec<Source>,
     places: FxHashMap<Arc<Path>, usize>,
     parts: Parts,
+    /// Of the parts that are not queued, until it is delivered.
+    passed: Option<Notes>,
     /// The heap of all that is `ready`, and the weight of all that is being read.
     held: usize,
     in_flight: u64,
@@ -96,9 +98,11 @@ pub struct Merge {
 impl Merge {
     pub fn new(pass: &Arc<Pass>, start: &Arc<Start>) -> Merge {
         let earliest = |part: usize| pass.parts()[part].summary().map(|all| all.earliest);
+        let mut passed = Notes::default();
         let wanted = pass.first_part(start)..pass.parts().len();
+        let wanted = Vec::from_iter(wanted.filter(|&it| !pass.passes_over(it, &mut passed.stats)));
         let mut order: Vec<_> =
-            wanted.clone().map(|part| (earliest(part).unwrap_or(Millis(i64::MIN)), part)).collect();
+            wanted.iter().map(|&part| (earliest(part).unwrap_or(Millis(i64::MIN)), part)).collect();
         order.sort_unstable();
         Merge {
             pass: Arc::clone(pass),
@@ -108,11 +112,12 @@ impl Merge {
             sources: Vec::new(),
             places: FxHashMap::default(),
             parts: Parts {
-                unopened: wanted.collect(),
+                unopened: wanted.into_iter().collect(),
                 upcoming: order.into_iter().map(|(_, part)| part).collect(),
                 selections: Queue::default(),
                 names: FxHashMap::default(),
             },
+            passed: Some(passed),
             held: 0,
             in_flight: 0,
             warm: VecDeque::new(),
@@ -120,6 +125,7 @@ impl Merge {
     }
 
     pub fn next(&mut self, observer: &mut dyn Observer) -> io::Result<Option<Passage>> {
+        self.passed.take().map_or(Ok(()), |notes| notes.deliver(observer))?;
         while let Some(Reverse((_, entry))) = self.queue.pop() {
             match entry {
                 Entry::Part(part) => {
@@ -139,7 +145,7 @@ impl Merge {
                 Entry::Source(..) => {}
             }
         }
-        Ok(None)
+        self.running.memory.hold(0, observer).map(|()| None)
     }
 
     fn enqueue(&mut self, place: usize) {
@@ -222,6 +228,9 @@ impl Merge {
                 let candidates = self.pass.select(part, &self.start, Grain::Blocks, &mut notes);
                 return self.open(part, candidates, notes, observer);
             }
+            let next = source.untaken.values().next().and_then(Untaken::next_block);
+            let memory = self.held as u64 + self.in_flight + next.map_or(0, excerpt_weight);
+            self.running.memory.hold(memory, observer)?;
             if self.held > WAITING_LINES / 2 {
                 let (cursors, mut block, _) = take(source, 1);
                 return self.read_one(place, cursors, block.remove(0), observer);
@@ -244,9 +253,12 @@ impl Merge {
         let most = (WAITING_LINES / 4 / self.sources.len()).clamp(1, CHUNK as usize) as u64;
         loop {
             let source = &mut self.sources[place];
+            let next = source.untaken.values().next().and_then(Untaken::next_block);
+            let memory = self.held as u64 + self.in_flight + next.map_or(0, excerpt_weight);
             let has_room = self.in_flight < window
                 && source.reading.weight() < (window / 2).min(4 * source.appetite)
-                && self.held <= WAITING_LINES / 2;
+                && self.held <= WAITING_LINES / 2
+                && self.running.memory.try_hold(memory);
             let Some(from) = source.untaken.values().next().and_then(Untaken::earliest) else {
                 return;
             };

@@ -14,6 +14,7 @@
 //! A [`Search`] is pulled by its caller, and asks an [`Observer`] between any two bounded steps
 //! whether it is still wanted.
 
+mod budget;
 mod collectors;
 mod context;
 mod engine;
@@ -38,6 +39,7 @@ mod sources;
 mod spec;
 mod start;
 mod summary;
+mod tallied;
 mod top;
 
 pub use context::Trail;

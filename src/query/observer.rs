@@ -25,6 +25,19 @@ pub trait Observer {
     fn worked(&mut self, _: &Stats) {}
 }
 
+/// Observes work that is about to be done again, and counted then.
+pub struct Uncounted<'a>(pub &'a mut dyn Observer);
+
+impl Observer for Uncounted<'_> {
+    fn check(&mut self) -> io::Result<()> {
+        self.0.check()
+    }
+
+    fn damage(&mut self, message: String) -> io::Result<()> {
+        self.0.damage(message)
+    }
+}
+
 /// The work that a search took.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Stats {
@@ -32,6 +45,8 @@ pub struct Stats {
     pub indexed: u64,
     pub scanned: u64,
     pub skipped: u64,
+    /// Segments that a digest answered for.
+    pub digested: u64,
     /// Rules looked at by the climbs.
     pub steps: u64,
     /// The blocks of the segments searched, and what became of them.
@@ -52,6 +67,7 @@ impl Stats {
         self.indexed += more.indexed;
         self.scanned += more.scanned;
         self.skipped += more.skipped;
+        self.digested += more.digested;
         self.steps += more.steps;
         self.blocks += more.blocks;
         self.ruled_out.add(more.ruled_out);

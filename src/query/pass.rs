@@ -6,11 +6,12 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashMap;
 
 use super::engine::Engine;
-use super::observer::Notes;
+use super::observer::{Notes, Stats};
 use super::selector::Selector;
 use super::start::{Floor, Start};
 use crate::store::{
-    Block, Filter, Grain, Label, LineNumber, Part, Plan, SegmentNumber, Snapshot, StreamId, View,
+    Block, Filter, Grain, Label, LineNumber, Part, Plan, SegmentNumber, Snapshot, StreamId, Tally,
+    View,
 };
 
 pub struct Pass {
@@ -83,6 +84,39 @@ impl Pass {
         view.map_err(|damage| notes.damage(damage.clone())).ok()?.as_ref()
     }
 
+    /// Whether it is seen at once that a part has no selected line.
+    pub fn passes_over(&self, part: usize, stats: &mut Stats) -> bool {
+        let (selector, this) = (&self.selector, &self.parts()[part]);
+        if this
+            .summary()
+            .is_some_and(|all| all.lines > 0 && !selector.overlaps(all.earliest, all.latest))
+        {
+            stats.skipped += u64::from(!this.is_halves());
+            return true;
+        }
+        let lacks_keys =
+            selector.query.plan.is_none() && this.may_pass(&selector.filter) == Some(false);
+        stats.digested += u64::from(lacks_keys);
+        lacks_keys
+    }
+
+    /// The only labels of a part that may have selected lines, if a digest tells.
+    pub fn prospects(&self, part: usize) -> Option<Vec<Tally>> {
+        let (selector, this) = (&self.selector, &self.parts()[part]);
+        let Selector { query, filter, wording, sources, .. } = &**selector;
+        // Keys rule out more than any wording beside them would, and sooner.
+        if query.plan.is_some() || this.may_pass(filter).is_some() {
+            return None;
+        }
+        let mut labels = this.tallies(wording.as_ref()).filter(|it| it.is_whole)?.labels;
+        labels.retain(|tally| {
+            (tally.holding > 0 || wording.is_none() || query.invert)
+                && selector.overlaps(tally.earliest, tally.latest)
+                && sources.contains(&tally.label.name)
+        });
+        Some(labels)
+    }
+
     /// In order of stream. A stream whose label changes comes more than once.
     pub fn select(
         &self,
@@ -92,16 +126,24 @@ impl Pass {
         notes: &mut Notes,
     ) -> Vec<Candidates> {
         let (selector, this) = (&self.selector, &self.parts()[part]);
-        if this
-            .summary()
-            .is_some_and(|all| all.lines > 0 && !selector.overlaps(all.earliest, all.latest))
-        {
-            notes.stats.skipped += u64::from(!this.is_halves());
+        if self.passes_over(part, &mut notes.stats) {
+            return Vec::new();
+        }
+        let is_listed =
+            |label: &Label| !start.only_listed || start.floors.contains_key(&label.stream);
+        let is_worth_asking =
+            start.only_listed || selector.wording.is_some() || !selector.sources.is_everything();
+        let prospects = is_worth_asking.then(|| self.prospects(part)).flatten();
+        if prospects.is_some_and(|it| !it.iter().any(|tally| is_listed(&tally.label))) {
+            notes.stats.digested += 1;
             return Vec::new();
         }
         let near_end = start.near_end && part == self.part_of(start.segment);
         let plan = if near_end { Some(Plan::Scan) } else { selector.query.plan };
         let Some(view) = self.view(part, notes) else { return Vec::new() };
+        if start.only_listed && view.labels().is_ok_and(|labels| !labels.iter().any(is_listed)) {
+            return Vec::new();
+        }
         let Some(mut selection) = notes.sound(view.select(&selector.filter, plan, grain)) else {
             return Vec::new();
         };

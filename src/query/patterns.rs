@@ -180,6 +180,10 @@ impl Summary for Skeletons {
         Ok(())
     }
 
+    fn heap_bytes(tallies: &Tallies) -> usize {
+        tallies.bytes
+    }
+
     fn merge(&self, all: &mut Tallies, more: Tallies) {
         all.left_out += more.left_out;
         for (skeleton, mut tally) in more.into_entries() {

@@ -12,11 +12,15 @@ use super::pass::{Candidates, Pass};
 use super::pool::Queue;
 use super::reading::{CHUNK, Reading, for_each_block};
 use super::start::Start;
+use super::tallied::{Rest, Rests};
 use crate::store::{Block, Cursor, Error, Grain};
 use crate::time::Millis;
 
 /// A pass may have this many chunks in flight, divided by the passes that ran when it began.
 const CHUNKS_IN_FLIGHT: usize = 32;
+
+/// A block that weighs more, as a long line does, is read alone.
+pub const HEAVY: u64 = 2 * CHUNK;
 
 /// Segments that a pass selects in ahead of its reading. A selection is small.
 pub const SELECTIONS_IN_FLIGHT: u64 = 8;
@@ -111,14 +115,19 @@ impl Untaken {
         self.earliest.last().copied()
     }
 
+    pub fn next_block(&self) -> Option<&Block> {
+        self.candidates.front().map(|candidates| &candidates.blocks[self.taken])
+    }
+
     /// The next blocks, until they weigh `enough`, and their weight.
     pub fn take(&mut self, enough: u64, weigh: impl Fn(&Block) -> u64) -> (Vec<Candidates>, u64) {
         let (mut chunk, mut weight) = (Vec::new(), 0);
-        while weight < enough
+        let takes = |block: &Block, weight| weight == 0 || weight < enough && weigh(block) <= HEAVY;
+        while self.next_block().is_some_and(|block| takes(block, weight))
             && let Some(Candidates { label, blocks, first }) = self.candidates.front()
         {
             let start = self.taken;
-            while weight < enough && self.taken < blocks.len() {
+            while blocks.get(self.taken).is_some_and(|block| takes(block, weight)) {
                 weight += weigh(&blocks[self.taken]).max(1);
                 self.taken += 1;
                 self.earliest.pop();
@@ -138,6 +147,7 @@ pub struct Scan<C: Collector> {
     pass: Arc<Pass>,
     start: Arc<Start>,
     collector: Arc<C>,
+    rests: Rests,
     running: Running,
     /// The first part whose selection has not been begun.
     next_part: usize,
@@ -146,6 +156,8 @@ pub struct Scan<C: Collector> {
     reads: Queue<(C::Partial, Notes)>,
     /// Of selections, to be delivered before the result of the read with that number.
     notes: VecDeque<(u64, Notes)>,
+    /// The memory for what the caller has made of the results so far.
+    pub kept: u64,
     reads_begun: u64,
     reads_ended: u64,
 }
@@ -156,20 +168,27 @@ impl<C: Collector> Scan<C> {
             pass: Arc::clone(pass),
             start: Arc::clone(start),
             collector,
+            rests: Rests::default(),
             running: pass.engine.begin_pass(),
             next_part: pass.first_part(start),
             selections: Queue::default(),
             untaken: None,
             reads: Queue::default(),
             notes: VecDeque::new(),
+            kept: 0,
             reads_begun: 0,
             reads_ended: 0,
         }
     }
 
+    /// Reads no more of some parts than this.
+    pub fn leaving(self, rests: Rests) -> Scan<C> {
+        Scan { rests, ..self }
+    }
+
     pub fn next(&mut self, observer: &mut dyn Observer) -> io::Result<Option<C::Partial>> {
         loop {
-            let more = self.begin_reads();
+            let more = self.begin_reads(observer)?;
             while self.notes.front().is_some_and(|(before, _)| *before <= self.reads_ended)
                 && let Some((_, notes)) = self.notes.pop_front()
             {
@@ -185,10 +204,18 @@ impl<C: Collector> Scan<C> {
     }
 
     /// Fills the window, or does a bounded part of that. False if there is nothing left to begin.
-    fn begin_reads(&mut self) -> bool {
+    fn begin_reads(&mut self, observer: &mut dyn Observer) -> io::Result<bool> {
+        self.running.memory.hold(self.kept + self.reads.weight(), observer)?;
         let mut selected = 0;
         while self.reads.weight() < window(&self.running) as u64 * CHUNK {
             if let Some(untaken) = self.untaken.as_mut().filter(|left| !left.is_empty()) {
+                let next = untaken.next_block().map_or(0, |block| self.collector.weight(block));
+                let memory = self.kept + self.reads.weight() + next.max(CHUNK);
+                if self.reads.is_empty() {
+                    self.running.memory.hold(memory, observer)?;
+                } else if !self.running.memory.try_hold(memory) {
+                    break;
+                }
                 let (chunk, weight) = untaken.take(CHUNK, |block| self.collector.weight(block));
                 let (pass, collector) = (Arc::clone(&self.pass), Arc::clone(&self.collector));
                 let cursors = Arc::clone(&untaken.cursors);
@@ -201,27 +228,37 @@ impl<C: Collector> Scan<C> {
                 break;
             }
             self.begin_selections();
-            let Some((part, candidates, notes)) = self.selections.pop() else { return false };
+            let Some((part, candidates, notes)) = self.selections.pop() else { return Ok(false) };
             let cursors = Cursors::new(part, &candidates, &self.running);
             self.untaken = Some(Untaken::new(cursors, candidates));
             self.notes.push_back((self.reads_begun, notes));
             selected += 1;
         }
-        true
+        Ok(true)
     }
 
     fn begin_selections(&mut self) {
         let grain =
             if self.pass.selector.query.has_context() { Grain::Blocks } else { Grain::Lines };
+        let mut passed = Notes::default();
         while self.selections.weight() < SELECTIONS_IN_FLIGHT
             && self.next_part < self.pass.parts().len()
         {
-            let (pass, start, part) = (self.pass.clone(), self.start.clone(), self.next_part);
+            let (part, rest) = (self.next_part, self.rests.remove(&self.next_part));
+            self.next_part += 1;
+            if rest.as_ref().is_some_and(Rest::is_empty)
+                || self.pass.passes_over(part, &mut passed.stats)
+            {
+                continue;
+            }
+            let (pass, start) = (self.pass.clone(), self.start.clone());
             self.selections.push(1, move || {
                 let mut notes = Notes::default();
-                (part, pass.select(part, &start, grain, &mut notes), notes)
+                let mut found = pass.select(part, &start, grain, &mut notes);
+                found.retain(|it| rest.as_ref().is_none_or(|rest| rest.contains(&it.label)));
+                (part, found, notes)
             });
-            self.next_part += 1;
         }
+        self.notes.push_back((self.reads_begun, passed));
     }
 }

@@ -12,7 +12,7 @@ use super::collectors::{Count, Names, Times};
 use super::engine::Engine;
 use super::histogram::{Buckets, Histogram};
 use super::last;
-use super::observer::{Error, Notes, Observer};
+use super::observer::{Error, Notes, Observer, Uncounted};
 use super::pass::Pass;
 use super::pattern::Matcher;
 use super::scan::{Collector, Scan};
@@ -20,8 +20,10 @@ use super::selector::Selector;
 use super::sources::{self, Sources};
 use super::spec::Query;
 use super::start::{Floor, Start};
+use super::tallied;
 use crate::fields::Field;
 use crate::store::{LineNumber, SegmentNumber, StreamId};
+use crate::time::Millis;
 
 /// It sees the store as it was when it was made, until it is [advanced](Search::advance).
 pub struct Search {
@@ -86,7 +88,12 @@ impl Search {
 
     /// The number of selected lines.
     pub fn count(&self, observer: &mut dyn Observer) -> io::Result<u64> {
-        let (mut scan, mut count) = (self.scan(Arc::new(Count)), 0);
+        let mut count = 0;
+        let rests = tallied::take(&self.pass, &self.start, observer, |_, lines| {
+            count += lines;
+            true
+        })?;
+        let mut scan = self.scan(Arc::new(Count)).leaving(rests);
         while count < self.limit()
             && let Some(more) = scan.next(observer)?
         {
@@ -97,8 +104,18 @@ impl Search {
 
     /// The selected lines over time, in buckets that begin with the hours and days of `zone`.
     pub fn histogram(&self, zone: TimeZone, observer: &mut dyn Observer) -> io::Result<Histogram> {
-        let (mut scan, mut buckets) = (self.scan(Arc::new(Times)), Buckets::new(zone));
-        let mut left = self.limit();
+        let mut buckets = Buckets::new(zone);
+        // The wider the buckets are known to be, the more tallies lie within one.
+        let (mut first, mut last) = (Millis(i64::MAX), Millis(i64::MIN));
+        tallied::take(&self.pass, &self.start, &mut Uncounted(observer), |tally, _| {
+            (first, last) = (first.min(tally.latest), last.max(tally.earliest));
+            true
+        })?;
+        buckets.widen_for(first, last);
+        let rests = tallied::take(&self.pass, &self.start, observer, |tally, lines| {
+            buckets.add_between(tally.earliest, tally.latest, lines)
+        })?;
+        let (mut scan, mut left) = (self.scan(Arc::new(Times)).leaving(rests), self.limit());
         while left > 0
             && let Some(runs) = scan.next(observer)?
         {

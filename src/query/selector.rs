@@ -10,7 +10,7 @@ use super::sources::Sources;
 use super::spec::Query;
 use crate::fields::{Condition, Extractors};
 use crate::grammar::{Needle, Scanner};
-use crate::store::{Block, Filter};
+use crate::store::{Block, Filter, Tally, Wording};
 use crate::syslog::{Head, PRIORITIES};
 use crate::time::Millis;
 
@@ -31,6 +31,8 @@ pub struct Selector {
     pub needle: Option<Needle>,
     /// The selected lines are just those, or under `-v` the others. Otherwise they are among those.
     pub needle_decides: bool,
+    /// A part of that needle which digests can count.
+    pub wording: Option<Wording>,
     since: Millis,
     until: Millis,
 }
@@ -91,9 +93,12 @@ impl Selector {
             .filter(|it| fits(it) && and.is_empty() && not.is_empty() && !query.asks_for_fields());
         let start =
             |needle: &Needle| needle.part(0..needle.bytes().len().min(Scanner::LONGEST_NEEDLE));
+        let needle_decides = decisive.is_some();
+        let needle = decisive.or_else(|| filter.required().map(start));
         Ok(Selector {
-            needle_decides: decisive.is_some(),
-            needle: decisive.or_else(|| filter.required().map(start)),
+            wording: needle.as_ref().and_then(Wording::within),
+            needle_decides,
+            needle,
             sources: Sources::new(&query.sources)?,
             filter,
             since: query.since.unwrap_or(Millis(i64::MIN)),
@@ -113,6 +118,26 @@ impl Selector {
 
     pub fn all_in_time(&self, block: &Block) -> bool {
         self.since <= block.earliest && block.latest <= self.until
+    }
+
+    /// Whether a tally is enough to tell how many of its lines have text that is selected.
+    pub fn counts_by_tally(&self) -> bool {
+        let is_all = self.wording.as_ref().map(Wording::needle) == self.needle.as_ref();
+        self.takes_any_text() || self.needle_decides && is_all
+    }
+
+    /// Then those lines, unless the times of some are not wanted.
+    pub fn selected_of(&self, tally: &Tally) -> Option<u64> {
+        if !self.sources.contains(&tally.label.name) || !self.overlaps(tally.earliest, tally.latest)
+        {
+            return Some(0);
+        }
+        let lines = match (self.takes_any_text(), self.query.invert) {
+            (true, _) => tally.lines,
+            (false, true) => tally.lines - tally.holding,
+            (false, false) => tally.holding,
+        };
+        (lines == 0 || self.since <= tally.earliest && tally.latest <= self.until).then_some(lines)
     }
 
     /// Whether a line's text never keeps it from being selected.

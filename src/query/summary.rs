@@ -4,6 +4,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::collectors::light_weight;
 use super::excerpt::Role;
 use super::observer::Observer;
 use super::passages::Passages;
@@ -24,6 +25,11 @@ pub trait Summary: Send + Sync + 'static {
         reading.for_each_line(true, |line, time| self.add_line(partial, line, source, time))
     }
 
+    /// If it can grow large.
+    fn heap_bytes(_: &Self::Partial) -> usize {
+        0
+    }
+
     /// `more` is of later lines.
     fn merge(&self, all: &mut Self::Partial, more: Self::Partial);
 }
@@ -34,7 +40,7 @@ impl<S: Summary> Collector for Summing<S> {
     type Partial = S::Partial;
 
     fn weight(&self, block: &Block) -> u64 {
-        u64::from(block.bytes) / 8
+        light_weight(block, 8)
     }
 
     fn collect(&self, reading: Reading, partial: &mut S::Partial) -> Result<(), Error> {
@@ -53,6 +59,7 @@ impl Search {
             let mut scan = self.scan(Arc::new(Summing(Arc::clone(&summary))));
             while let Some(more) = scan.next(observer)? {
                 summary.merge(&mut all, more);
+                scan.kept = S::heap_bytes(&all) as u64;
             }
             return Ok(all);
         }

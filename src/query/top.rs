@@ -86,6 +86,10 @@ impl Summary for Values {
         Ok(())
     }
 
+    fn heap_bytes(counts: &Counts) -> usize {
+        counts.bytes
+    }
+
     fn merge(&self, all: &mut Counts, more: Counts) {
         let lines = all.lines + more.lines;
         more.by_value.iter().for_each(|(value, &count)| all.add(value, count));

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 
+use super::digest::{Digest, Member};
 use super::error::{Error, Fault};
 use super::names::{Name, Span};
 use super::options::Options;
@@ -47,6 +48,8 @@ pub struct Catalog {
     pub sealed: Vec<Arc<SealedFile>>,
     /// Those that wait to be sealed, then the one that is written.
     pub live: Vec<Arc<Slot>>,
+    /// Oldest first. No two have the same segment.
+    pub digests: Vec<Arc<Digest>>,
     /// Counts the appends.
     pub version: u64,
 }
@@ -96,6 +99,11 @@ impl SealedFile {
             .lock()
             .as_ref()
             .map(|(signature, segment)| (signature.size, segment.segment().summary()))
+    }
+
+    /// The same, as a digest notes it.
+    pub fn member(&self) -> Option<Member> {
+        self.known().map(|(size, summary)| Member { span: self.span, size, summary })
     }
 
     /// Whether it was of an older version when it was last opened.

@@ -65,7 +65,8 @@ fn seal(live: Live) -> Option<Vec<u8>> {
 pub fn sample_segments() -> [Vec<u8>; 2] {
     let old = include_bytes!("../../tests/fixtures/store-v1/0000000002.seg");
     [(old.to_vec(), 2), (seal(sample().0).expect("it is in memory"), 1)].map(|(bytes, number)| {
-        let file = File::open(Box::new(bytes), SegmentNumber(number).into()).expect("it is sound");
+        let file = File::open(&file::SEGMENT, Box::new(bytes), SegmentNumber(number).into())
+            .expect("it is sound");
         let mut sample = vec![file.version as u8];
         for index in 0..file.sections() {
             let section = file.input(index).expect("it is sound").rest();
@@ -103,8 +104,8 @@ pub fn segment(bytes: &[u8]) -> bool {
         packed.flatten().unwrap_or_else(|| section.to_vec())
     });
     let span = SegmentNumber::FIRST.into();
-    let file =
-        file::assemble_as(version.into(), span, Summary::EMPTY, &sections.collect::<Vec<_>>());
+    let kind = record::Kind { versions: version.into()..=version.into(), ..file::SEGMENT };
+    let file = file::assemble(&kind, span, Summary::EMPTY, &sections.collect::<Vec<_>>());
     let Ok(sealed) = Sealed::open(Box::new(file), span, &Arc::default()) else { return false };
     let segment = sealed.segment();
     let search = || {

@@ -8,10 +8,13 @@
 mod batch;
 mod block;
 mod catalog;
+mod digest;
+mod digester;
 mod error;
 mod filter;
 #[cfg(any(test, feature = "internals"))]
 pub mod fuzz;
+mod interner;
 mod journal;
 mod limits;
 mod manifest;
@@ -30,6 +33,7 @@ mod writer;
 
 pub use batch::Batch;
 pub use block::{Block, ByteOffset, Label, LineNumber, StreamId};
+pub use digest::{Tallies, Tally, Wording};
 pub use error::Error;
 pub use filter::{Filter, Plan};
 pub use names::SegmentNumber;

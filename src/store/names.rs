@@ -39,6 +39,7 @@ pub enum Name {
     Manifest,
     Journal(SegmentNumber),
     Segment(Span),
+    Digest(Span),
     /// An operator's word that these segments are gone for good.
     Lost(Span),
 }
@@ -52,6 +53,7 @@ impl fmt::Display for Name {
             Name::Manifest => write!(f, "manifest"),
             Name::Journal(number) => write!(f, "{}.journal", Span::from(number)),
             Name::Segment(span) => write!(f, "{span}.seg"),
+            Name::Digest(span) => write!(f, "{span}.digest"),
             Name::Lost(span) => write!(f, "{span}.lost"),
         }
     }
@@ -74,6 +76,7 @@ impl Name {
                 _ if span.first > span.last => None,
                 "journal" => Some(Name::Journal(span.first)),
                 "seg" => Some(Name::Segment(span)),
+                "digest" => Some(Name::Digest(span)),
                 _ => Some(Name::Lost(span)),
             }
         })?;

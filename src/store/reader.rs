@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::catalog::{Catalog, Shared};
+use super::digest::Digests;
 use super::error::Error;
 use super::recovery;
 use super::segment::Summary;
@@ -65,10 +66,11 @@ impl Reader {
             let catalog = self.shared.catalog.lock();
             let (sealed, slots, version) =
                 (catalog.sealed.clone(), catalog.live.clone(), catalog.version);
+            let digests = Digests::new(&catalog.digests);
             drop(catalog);
             let files = &self.shared.files;
             let mut parts: Vec<Part> =
-                sealed.iter().map(|file| Part::sealed(file, files)).collect();
+                sealed.iter().map(|file| Part::sealed(file, files, &digests)).collect();
             let newest = slots.len().saturating_sub(1);
             // A slot that was sealed since the catalog was copied is among the files next time.
             let all_live = slots.iter().enumerate().all(|(index, slot)| {
@@ -92,8 +94,9 @@ impl Reader {
     pub fn totals(&self) -> Totals {
         let catalog = self.shared.catalog.lock();
         let (sealed, slots) = (catalog.sealed.clone(), catalog.live.clone());
+        let stored_bytes = catalog.digests.iter().map(|digest| digest.size()).sum();
         drop(catalog);
-        let mut totals = Totals::default();
+        let mut totals = Totals { stored_bytes, ..Totals::default() };
         for (size, summary) in sealed.iter().filter_map(|file| file.known()) {
             totals.add(size, summary);
             totals.segments += 1;

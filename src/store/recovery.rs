@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::catalog::{Catalog, Files, SealedFile, Shared};
+use super::digest::Digest;
 use super::error::{Error, Fault};
 use super::journal::{Records, Streams, Tail};
 use super::manifest;
@@ -34,12 +35,13 @@ pub fn find(files: &Files, options: Options) -> Result<Found, Error> {
     let storage = &*files.storage;
     let unlisted = |source| Error::Io { action: "list", path: storage.directory().into(), source };
     let (mut spans, mut journals, mut leftovers) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut has_manifest, mut lost) = (false, Vec::new());
+    let (mut has_manifest, mut lost, mut digests) = (false, Vec::new(), Vec::new());
     for file in storage.list().map_err(unlisted)? {
         match Name::parse(&file) {
             Some(Name::Manifest) => has_manifest = true,
             Some(Name::Journal(number)) => journals.push(number),
             Some(Name::Segment(span)) => spans.push(span),
+            Some(Name::Digest(span)) => digests.push(span),
             Some(Name::Lost(span)) => lost.push(span),
             None => leftovers
                 .extend(file.strip_suffix(TEMPORARY).and_then(Name::parse).map(|_| file.clone())),
@@ -53,7 +55,9 @@ pub fn find(files: &Files, options: Options) -> Result<Found, Error> {
     journals.sort();
     let oldest = if has_manifest { manifest::read(storage)? } else { SegmentNumber::FIRST };
 
-    let mut catalog = Catalog { options, sealed: Vec::new(), live: Vec::new(), version: 0 };
+    let digests = open_digests(files, digests, &mut leftovers);
+    let mut catalog =
+        Catalog { options, sealed: Vec::new(), live: Vec::new(), digests, version: 0 };
     let mut next = oldest;
     for span in spans {
         if span.last < next {
@@ -90,6 +94,24 @@ pub fn find(files: &Files, options: Options) -> Result<Found, Error> {
         }
     }
     Ok(found)
+}
+
+/// One that is damaged, or that a larger one has replaced, is left over.
+fn open_digests(
+    files: &Files,
+    mut spans: Vec<Span>,
+    leftovers: &mut Vec<String>,
+) -> Vec<Arc<Digest>> {
+    spans.sort_by_key(|span| (span.first, Reverse(span.last)));
+    let mut digests: Vec<Arc<Digest>> = Vec::new();
+    for span in spans {
+        let is_new = digests.last().is_none_or(|last| last.span.last < span.first);
+        match is_new.then(|| Digest::open(&files.storage, &files.cache, span)) {
+            Some(Ok(digest)) => digests.push(Arc::new(digest)),
+            _ => leftovers.push(Name::Digest(span).to_string()),
+        }
+    }
+    digests
 }
 
 /// An entry that reports the segments from `next` until `found` as missing, if there are any.
@@ -168,9 +190,11 @@ pub fn verify(shared: &Shared) -> (usize, Vec<Error>) {
     let _turn = shared.verifying.lock();
     let storage = &*shared.files.storage;
     let catalog = shared.catalog.lock();
-    let (sealed, slots) = (catalog.sealed.clone(), catalog.live.clone());
+    let (sealed, slots, digests) =
+        (catalog.sealed.clone(), catalog.live.clone(), catalog.digests.clone());
     drop(catalog);
     let mut errors: Vec<Error> = manifest::read(storage).err().into_iter().collect();
+    errors.extend(digests.iter().filter_map(|digest| digest.verify().err()));
     errors.par_extend(sealed.par_iter().filter_map(|file| {
         let fresh = SealedFile::new(file.span).open(&shared.files).and_then(|segment| {
             let path = || storage.path(Name::Segment(file.span));
@@ -198,5 +222,5 @@ pub fn verify(shared: &Shared) -> (usize, Vec<Error>) {
         });
         errors.extend(checked.err().filter(|_| slot.live().is_some()));
     }
-    (1 + sealed.len() + slots.len(), errors)
+    (1 + sealed.len() + slots.len() + digests.len(), errors)
 }

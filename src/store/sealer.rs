@@ -1,9 +1,10 @@
-//! The work that the writer does not wait for: sealing, retention, deletion, upgrading and merging.
+//! The work that the writer does not wait for: sealing, retention, deletion, upgrading, merging and digests.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use super::catalog::{SealedFile, Shared};
+use super::digester::Digester;
 use super::error::{Error, Fault};
 use super::manifest;
 use super::names::{Name, SegmentNumber, Span};
@@ -33,6 +34,7 @@ type Source = (Span, Arc<dyn Segment>);
 
 pub struct Sealer {
     shared: Arc<Shared>,
+    digester: Digester,
     /// Files that are out of the catalog, and yet to be removed.
     obsolete: Vec<Name>,
     /// The oldest segment's number, while the manifest has an older one.
@@ -43,7 +45,13 @@ pub struct Sealer {
 
 impl Sealer {
     pub(super) fn new(shared: Arc<Shared>) -> Sealer {
-        Sealer { shared, obsolete: Vec::new(), unrecorded: None, bad: Vec::new() }
+        Sealer {
+            digester: Digester::new(Arc::clone(&shared)),
+            shared,
+            obsolete: Vec::new(),
+            unrecorded: None,
+            bad: Vec::new(),
+        }
     }
 
     /// Seals every frozen segment, and applies retention. After an error it can be repeated.
@@ -114,6 +122,7 @@ impl Sealer {
             }
         }
         self.remove_obsolete()?;
+        self.digester.discard_stale()?;
         let storage = &self.shared.files.storage;
         let failed =
             |source| Error::Io { action: "sync", path: storage.directory().into(), source };
@@ -139,6 +148,11 @@ impl Sealer {
                 None => Ok(()),
             });
         upgraded.map(|()| true)
+    }
+
+    /// Takes one step towards digests of all segments. Returns whether there was one to take.
+    pub fn digest(&mut self) -> Result<bool, Error> {
+        self.digester.step()
     }
 
     /// A file that has been put back is opened anew, and so is tried again.
@@ -178,8 +192,11 @@ impl Sealer {
         if let Some(max_size) = catalog.options.max_size {
             let mut size: u64 =
                 catalog.live.iter().map(|slot| slot.journal_bytes.load(Relaxed)).sum();
+            // Each segment bears its part of the digests.
+            let digests: u64 = catalog.digests.iter().map(|digest| digest.size()).sum();
+            let share = digests.div_ceil(known.len().max(1) as u64);
             let fitting = known.iter().rev().take_while(|file| {
-                size += file.map_or(0, |(bytes, _)| bytes);
+                size += share + file.map_or(0, |(bytes, _)| bytes);
                 size <= max_size
             });
             // The newest lines are kept whatever their size.

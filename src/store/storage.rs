@@ -3,11 +3,14 @@
 use std::ffi::OsStr;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
+use memmap2::{Advice, Mmap};
 use rustix::fs::XattrFlags;
 
 use super::error::Error;
@@ -17,8 +20,43 @@ use super::names::{Name, TEMPORARY};
 const LOCK_TRIES: usize = 10;
 const LOCK_PAUSE: Duration = Duration::from_millis(20);
 
+/// The kernel reads no more than its read-ahead for one advice, and this is the usual least.
+const ADVISED: usize = 128 << 10;
+
 /// A whole file, mapped or in memory.
-pub type Bytes = Box<dyn AsRef<[u8]> + Send + Sync>;
+pub type Bytes = Box<dyn Content>;
+
+pub trait Content: Send + Sync {
+    fn all(&self) -> &[u8];
+
+    /// Must come before these bytes are read.
+    fn prepare(&self, _: Range<usize>) {}
+}
+
+impl Content for Vec<u8> {
+    fn all(&self) -> &[u8] {
+        self
+    }
+}
+
+impl Content for Arc<[u8]> {
+    fn all(&self) -> &[u8] {
+        self
+    }
+}
+
+/// Its read-ahead is off, since that would bring in all of a segment for a look at its header.
+impl Content for Mmap {
+    fn all(&self) -> &[u8] {
+        self
+    }
+
+    fn prepare(&self, range: Range<usize>) {
+        for start in range.clone().step_by(ADVISED).filter(|_| range.len() > 2 * 4096) {
+            _ = self.advise_range(Advice::WillNeed, start, ADVISED.min(range.end - start));
+        }
+    }
+}
 
 /// Changes when a file does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -192,10 +230,12 @@ impl Storage for Disk {
     #[allow(unsafe_code)]
     fn map(&self, name: &str) -> io::Result<Bytes> {
         let file = File::open(self.path.join(name))?;
-        // SAFETY: only segments are mapped. A store writes each once, before it gets its name, in
+        // SAFETY: only segments and digests are mapped. A store writes each once, before it gets its name, in
         // a directory closed to other users. Should someone change one all the same, each query
         // notices by its signature and maps it afresh, and every read of it is bounds-checked.
-        Ok(Box::new(unsafe { memmap2::Mmap::map(&file) }?))
+        let mapping = unsafe { Mmap::map(&file) }?;
+        _ = mapping.advise(Advice::Random);
+        Ok(Box::new(mapping))
     }
 
     fn open(&self, name: &str, keep: u64) -> io::Result<Box<dyn Appender>> {

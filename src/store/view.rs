@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use super::block::{Block, Label, LineNumber, StreamId};
 use super::catalog::{Files, SealedFile};
+use super::digest::{Digests, Entry, Tallies, Wording};
 use super::error::{Error, Fault};
 use super::filter::{Filter, Plan};
 use super::names::{Name, Span};
 use super::segment::live::{Halves, Listing, Live, Slot};
-use super::segment::{BlockReader, Grain, Sealed, Segment, Selection, Summary};
+use super::segment::{Alike, BlockReader, Grain, Sealed, Segment, Selection, Summary};
 use crate::grammar::Needle;
 use crate::time::Millis;
 
@@ -19,6 +20,8 @@ pub struct Part {
     summary: Option<Summary>,
     state: State,
     files: Files,
+    /// Where a digest has it, as it is now.
+    entry: Option<Entry>,
 }
 
 enum State {
@@ -29,11 +32,12 @@ enum State {
 }
 
 impl Part {
-    pub(super) fn sealed(file: &Arc<SealedFile>, files: &Files) -> Part {
-        let summary = file.known().map(|(_, summary)| summary);
+    pub(super) fn sealed(file: &Arc<SealedFile>, files: &Files, digests: &Digests) -> Part {
+        let member = file.member();
         Part {
             span: file.span,
-            summary,
+            summary: member.map(|member| member.summary),
+            entry: member.and_then(|member| digests.entry(&member)),
             state: State::Sealed(file.clone(), OnceLock::new()),
             files: files.clone(),
         }
@@ -46,13 +50,14 @@ impl Part {
             summary: Some(live.summary()),
             state,
             files: files.clone(),
+            entry: None,
         }
     }
 
     pub(super) fn halves(slot: &Slot, live: &Live, files: &Files) -> Part {
         let halves = Arc::new(Halves::of(live));
         let (summary, state) = (Some(halves.summary()), State::Halves(halves));
-        Part { span: slot.number.into(), summary, state, files: files.clone() }
+        Part { span: slot.number.into(), summary, state, files: files.clone(), entry: None }
     }
 
     /// Its segments, which are several if it is a merge.
@@ -77,6 +82,17 @@ impl Part {
             State::Live(listing) => listing.journal_bytes(),
             State::Halves(_) => 0,
         }
+    }
+
+    /// Whether a line of it may pass, if a digest's keys tell. One snapshot is asked about one filter.
+    pub fn may_pass(&self, filter: &Filter) -> Option<bool> {
+        self.entry.as_ref()?.may_pass(filter)
+    }
+
+    /// How many of its lines have the wording, if a digest tells. One snapshot is asked about one
+    /// wording, or always about none.
+    pub fn tallies(&self, wording: Option<&Wording>) -> Option<Tallies> {
+        self.entry.as_ref()?.tallies(wording)
     }
 
     /// `None` if it has no lines.
@@ -159,7 +175,7 @@ impl Cursor {
     }
 
     pub fn template_keys(&mut self, block: &Block) -> Result<Option<Vec<u64>>, Error> {
-        named(self.reader.template_keys(block), &self.path)
+        named(self.reader.template_keys(block, Alike::NumbersAndIds), &self.path)
     }
 
     pub fn template(&mut self, block: &Block, line: u32) -> Result<Vec<u8>, Error> {

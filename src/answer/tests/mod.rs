@@ -15,6 +15,7 @@ use crate::store::tests::{Fixture, NOW, batch};
 use crate::store::{Options, Reader};
 use crate::time::Millis;
 
+mod digests;
 mod order;
 mod summaries;
 
@@ -55,6 +56,7 @@ impl Stores {
                     store.seal();
                 }
             }
+            store.digest();
             store.reopen().reader()
         });
         Stores(stores.into())

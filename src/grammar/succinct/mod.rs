@@ -6,23 +6,20 @@
 
 mod bit_string;
 mod bits;
-mod cache;
 mod dictionary;
 mod lengths;
 mod range_min;
 mod shape;
 mod wavelet;
 
+use super::pair_cache::{Pair, PairCache, hash};
 use super::{Grammar, Layout, Side, Symbol, Use};
-use cache::PairCache;
 use dictionary::Dictionary;
 use lengths::Lengths;
 use shape::{Kind, Node, Shape};
 use wavelet::Wavelet;
 
 /// The left and right child of a rule.
-type Pair = [Symbol; 2];
-
 /// A grammar in succinct structures.
 #[derive(Default)]
 pub struct Succinct {
@@ -185,13 +182,6 @@ fn rule_of_rank(rank: usize) -> Symbol {
 
 fn rank_of_rule(symbol: Symbol) -> Option<usize> {
     symbol.index().checked_sub(Symbol::BYTES as usize)
-}
-
-#[inline]
-fn hash([left, right]: Pair) -> u64 {
-    let key = u64::from(left.0) << 32 | u64::from(right.0);
-    let product = u128::from(key ^ 0xa409_3822_299f_31d0) * 0x9e37_79b9_7f4a_7c15;
-    (product >> 64) as u64 ^ product as u64
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::codec::{Input, Malformed, Output};
 use crate::grammar::Needle;
 use crate::store::block::{Block, Label, LineNumber, Packed, StreamId};
 use crate::store::error::Fault;
@@ -53,8 +54,8 @@ pub trait BlockReader: Send {
     }
 
     /// For each line, a number that it shares only with lines of the segment that differ from it in
-    /// nothing but numbers and ids; `None` where they must be read instead.
-    fn template_keys(&mut self, _: &Block) -> Result<Option<Vec<u64>>, Fault> {
+    /// nothing but such values; `None` where they must be read instead.
+    fn template_keys(&mut self, _: &Block, _: Alike) -> Result<Option<Vec<u64>>, Fault> {
         Ok(None)
     }
 
@@ -69,8 +70,15 @@ pub trait BlockReader: Send {
     }
 }
 
+/// The values in which lines of one template may differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Alike {
+    NumbersAndIds,
+    NumbersAndHex,
+}
+
 /// What is known of a segment without reading its blocks.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Summary {
     pub lines: u64,
     /// The size of the text.
@@ -92,6 +100,33 @@ impl Summary {
         earliest: Millis(i64::MAX),
         latest: Millis(i64::MIN),
     };
+
+    /// Of the lines of both.
+    pub fn join(self, other: Summary) -> Summary {
+        Summary {
+            lines: self.lines + other.lines,
+            bytes: self.bytes + other.bytes,
+            first_read: self.first_read.min(other.first_read),
+            last_read: self.last_read.max(other.last_read),
+            earliest: self.earliest.min(other.earliest),
+            latest: self.latest.max(other.latest),
+        }
+    }
+
+    pub fn write(&self, output: &mut Vec<u8>) {
+        output.put_number(self.lines);
+        output.put_number(self.bytes);
+        for time in [self.first_read, self.last_read, self.earliest, self.latest] {
+            output.put_signed(time.0);
+        }
+    }
+
+    pub fn read(input: &mut Input) -> Result<Summary, Malformed> {
+        let (lines, bytes) = (input.count()?, input.count()?);
+        let mut time = || input.signed().map(Millis);
+        let (first_read, last_read, earliest, latest) = (time()?, time()?, time()?, time()?);
+        Ok(Summary { lines, bytes, first_read, last_read, earliest, latest })
+    }
 }
 
 /// How finely a selection may cut.

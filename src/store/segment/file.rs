@@ -1,6 +1,6 @@
-//! The container of a segment: a header, sections, and a checksum for each page of them.
+//! The container of a segment or a digest: a header, sections, and a checksum for each page of them.
 //!
-//! Pages are checked when they are first read, so opening a segment reads only its header.
+//! Pages are fetched and checked when they are first read, so opening a file reads only its header.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -11,29 +11,22 @@ use crate::store::names::Span;
 use crate::store::record::{self, Kind, Place};
 use crate::store::segment::contract::Summary;
 use crate::store::storage::Bytes;
-use crate::time::Millis;
 
-const KIND: Kind = Kind { magic: b"oesp-seg", versions: 1..=2 };
+pub const SEGMENT: Kind = Kind { magic: b"oesp-seg", versions: 1..=2 };
 const PAGE: usize = 4096;
 
-/// A file of the newest version.
-pub fn assemble(span: Span, summary: Summary, sections: &[Vec<u8>]) -> Vec<u8> {
-    assemble_as(*KIND.versions.end(), span, summary, sections)
-}
-
-pub fn assemble_as(version: u32, span: Span, summary: Summary, sections: &[Vec<u8>]) -> Vec<u8> {
+/// A file of the kind's newest version.
+pub fn assemble(kind: &Kind, span: Span, summary: Summary, sections: &[Vec<u8>]) -> Vec<u8> {
     let mut header = Vec::new();
-    for number in [span.first.0, span.last.0, summary.lines, summary.bytes] {
-        header.put_number(number);
-    }
-    for time in [summary.first_read, summary.last_read, summary.earliest, summary.latest] {
-        header.put_signed(time.0);
-    }
+    header.put_number(span.first.0);
+    header.put_number(span.last.0);
+    summary.write(&mut header);
     sections.iter().for_each(|section| header.put_number(section.len() as u64));
 
-    let mut file = Kind { versions: version..=version, ..KIND }.preamble();
+    let mut file = kind.preamble();
     record::append(&mut file, 0, &header);
-    let start = file.len();
+    let (start, size) = (file.len(), sections.iter().map(Vec::len).sum::<usize>());
+    file.reserve_exact(size + 4 * size.div_ceil(PAGE));
     sections.iter().for_each(|section| file.extend(section));
     let checksums: Vec<u32> = file[start..].chunks(PAGE).map(crc32fast::hash).collect();
     file.extend(checksums.into_iter().flat_map(u32::to_le_bytes));
@@ -54,16 +47,14 @@ pub struct File {
 
 impl File {
     /// Opens the file that should hold the segments `span`.
-    pub fn open(bytes: Bytes, span: Span) -> Result<File, Fault> {
-        let (version, mut input) = KIND.open((*bytes).as_ref())?;
+    pub fn open(kind: &Kind, bytes: Bytes, span: Span) -> Result<File, Fault> {
+        bytes.prepare(0..bytes.all().len().min(PAGE));
+        let (version, mut input) = kind.open(bytes.all())?;
         let mut header = record::read(&mut input, Place::AFTER_PREAMBLE)?;
         if [header.number::<u64>()?, header.number()?] != [span.first.0, span.last.0] {
             return Err(Fault::Damaged("it holds another segment than its name says"));
         }
-        let (lines, text) = (header.count()?, header.count()?);
-        let mut time = || header.signed().map(Millis);
-        let (first_read, last_read, earliest, latest) = (time()?, time()?, time()?, time()?);
-        let summary = Summary { lines, bytes: text, first_read, last_read, earliest, latest };
+        let summary = Summary::read(&mut header)?;
         let (mut ends, mut size) = (Vec::new(), 0);
         while !header.rest().is_empty() {
             size += header.number::<u32>()? as usize;
@@ -73,7 +64,7 @@ impl File {
         if input.rest().len() != size + 4 * pages {
             return Err(Fault::Damaged("its length is wrong"));
         }
-        let start = (*bytes).as_ref().len() - input.rest().len();
+        let start = bytes.all().len() - input.rest().len();
         let checked = (0..pages.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         Ok(File { bytes, version, summary, body: start..start + size, ends, checked })
     }
@@ -83,16 +74,13 @@ impl File {
     }
 
     pub fn section(&self, index: usize) -> Section<'_> {
-        let (body, checksums) = (*self.bytes).as_ref()[self.body.start..].split_at(self.body.len());
-        let (start, end) =
-            (index.checked_sub(1).map_or(0, |before| self.ends[before]), self.ends[index]);
-        Section {
-            body,
-            checksums: checksums.as_chunks().0,
-            checked: Some(&self.checked),
-            start,
-            end,
-        }
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        Section { file: self, start, end: self.ends[index] }
+    }
+
+    /// All the sections as one.
+    pub fn body(&self) -> Section<'_> {
+        Section { file: self, start: 0, end: self.body.len() }
     }
 
     /// A whole section, checked.
@@ -102,31 +90,68 @@ impl File {
     }
 
     pub fn check_every_page(&self) -> Result<(), Malformed> {
-        Section { end: self.body.len(), ..self.section(0) }.get_afresh(0..self.body.len()).map(drop)
+        self.body().get_afresh(0..self.body.len()).map(drop)
+    }
+
+    #[inline]
+    fn is_checked(&self, page: usize) -> bool {
+        self.checked[page / 64].load(Relaxed) >> (page % 64) & 1 == 1
+    }
+
+    /// Where some pages are in `bytes`, and where their checksums are.
+    fn locate(&self, pages: Range<usize>) -> [Range<usize>; 2] {
+        let Range { start, end } = self.body;
+        [
+            start + pages.start * PAGE..end.min(start + pages.end * PAGE),
+            end + 4 * pages.start..end + 4 * pages.end,
+        ]
+    }
+
+    fn prepare(&self, mut pages: Range<usize>) {
+        if let Some(first) = pages.find(|&page| !self.is_checked(page)) {
+            self.locate(first..pages.end).into_iter().for_each(|it| self.bytes.prepare(it));
+        }
+    }
+
+    #[inline(never)]
+    fn check(&self, pages: impl Iterator<Item = usize>) -> Result<(), Malformed> {
+        for page in pages {
+            let [bytes, checksum] = self.locate(page..page + 1).map(|it| &self.bytes.all()[it]);
+            if crc32fast::hash(bytes).to_le_bytes() != checksum {
+                return Err(Malformed);
+            }
+            self.checked[page / 64].fetch_or(1 << (page % 64), Relaxed);
+        }
+        Ok(())
     }
 }
 
 /// A section whose bytes are checked as they are asked for.
 #[derive(Clone, Copy)]
 pub struct Section<'a> {
-    body: &'a [u8],
-    checksums: &'a [[u8; 4]],
-    checked: Option<&'a [AtomicU64]>,
+    file: &'a File,
     start: usize,
     end: usize,
 }
 
 impl<'a> Section<'a> {
+    fn pages(&self, range: &Range<usize>) -> Range<usize> {
+        (self.start + range.start) / PAGE..(self.start + range.end).div_ceil(PAGE)
+    }
+
+    #[inline]
+    fn unchecked(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
+        let body = &self.file.bytes.all()[self.file.body.start..];
+        body[self.start..self.end].get(range).ok_or(Malformed)
+    }
+
     #[inline]
     pub fn get(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
-        let bytes = self.body[self.start..self.end].get(range.clone()).ok_or(Malformed)?;
-        for page in (self.start + range.start) / PAGE..(self.start + range.end).div_ceil(PAGE) {
-            let bit = 1 << (page % 64);
-            let word = self.checked.map(|checked| &checked[page / 64]);
-            if word.is_none_or(|word| word.load(Relaxed) & bit == 0) {
-                self.check(page)?;
-                word.inspect(|word| _ = word.fetch_or(bit, Relaxed));
-            }
+        let (bytes, pages) = (self.unchecked(range.clone())?, self.pages(&range));
+        let new = pages.clone().filter(|&page| !self.file.is_checked(page));
+        if new.clone().next().is_some() {
+            self.file.prepare(pages);
+            self.file.check(new)?;
         }
         Ok(bytes)
     }
@@ -134,15 +159,15 @@ impl<'a> Section<'a> {
     /// Checks the pages even if they were sound before, which catches one that has decayed on disk.
     /// That is cheap beside decoding them.
     pub fn get_afresh(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
-        Section { checked: None, ..*self }.get(range)
+        let (bytes, pages) = (self.unchecked(range.clone())?, self.pages(&range));
+        self.file.prepare(pages.clone());
+        self.file.check(pages).map(|()| bytes)
     }
 
-    fn check(&self, page: usize) -> Result<(), Malformed> {
-        let bytes = &self.body[page * PAGE..self.body.len().min((page + 1) * PAGE)];
-        if crc32fast::hash(bytes).to_le_bytes() == self.checksums[page] {
-            Ok(())
-        } else {
-            Err(Malformed)
+    /// Says that much of it is about to be read, piece by piece.
+    pub fn expect_much(&self) {
+        for range in self.file.locate(self.pages(&(0..self.end - self.start))) {
+            self.file.bytes.prepare(range);
         }
     }
 }

@@ -10,7 +10,7 @@ mod v1;
 pub mod v2;
 mod without;
 
-pub use cache::Cache;
-pub use contract::{BlockReader, Grain, RuledOut, Segment, Selection, Summary};
+pub use cache::{Cache, Cached};
+pub use contract::{Alike, BlockReader, Grain, RuledOut, Segment, Selection, Summary};
 pub use sealed::Sealed;
 pub use without::{Doomed, Without};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::cache::Cache;
 use super::contract::{Grain, Segment};
-use super::file::File;
+use super::file::{File, SEGMENT};
 use super::{v1, v2};
 use crate::codec::Malformed;
 use crate::store::error::Fault;
@@ -21,7 +21,7 @@ pub enum Sealed {
 impl Sealed {
     /// Reads only the header.
     pub fn open(bytes: Bytes, span: Span, cache: &Arc<Cache>) -> Result<Sealed, Fault> {
-        let (file, cache) = (File::open(bytes, span)?, Arc::clone(cache));
+        let (file, cache) = (File::open(&SEGMENT, bytes, span)?, Arc::clone(cache));
         match (file.version, file.sections()) {
             (1, v1::SECTIONS) => Ok(Sealed::V1(Arc::new(v1::Sealed::new(file, cache)))),
             (2, v2::SECTIONS) => Ok(Sealed::V2(Arc::new(v2::Sealed::new(file, cache)))),

@@ -3,6 +3,7 @@
 mod crash;
 mod damage;
 mod deletion;
+mod digests;
 mod disk;
 mod retention;
 mod search;
@@ -61,6 +62,10 @@ impl Fixture {
     pub fn seal(&mut self) {
         self.writer.freeze().unwrap();
         self.sealer.run(NOW).unwrap();
+    }
+
+    pub fn digest(&mut self) {
+        while self.sealer.digest().unwrap() {}
     }
 
     pub fn reopen(self) -> Fixture {

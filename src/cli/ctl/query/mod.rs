@@ -142,8 +142,13 @@ fn describe(stats: &Stats, lines: u64) -> String {
     let values = stats.ruled_out_by_values;
     let (time, source) = (stats.ruled_out_by_time, stats.ruled_out_by_source);
     let (read, built) = (HumanBytes(stats.bytes_read), HumanBytes(stats.bytes_built));
+    let digests = match stats.digested {
+        0 => String::new(),
+        digested => format!("digests: {digested} more segments settled unopened\n"),
+    };
     format!(
         "plan:    index in {climbed} segments, scan in {scanned}, {skipped} skipped by time\n\
+         {digests}\
          climb:   {steps} steps, {climb} blocks ruled out\n\
          filter:  {filter} blocks ruled out\n\
          values:  {values} blocks ruled out\n\

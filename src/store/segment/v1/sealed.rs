@@ -75,6 +75,7 @@ impl Segment for Sealed {
     }
 
     fn reader(self: Arc<Self>, _: u64) -> Result<Box<dyn BlockReader>, Fault> {
+        self.file.body().expect_much();
         Ok(Box::new(Reader::try_new(self, |sealed| sealed.blocks())?))
     }
 }

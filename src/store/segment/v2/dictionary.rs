@@ -76,9 +76,11 @@ impl Dictionary {
     pub fn read(mut input: Input) -> Result<Dictionary, Malformed> {
         let entries: usize = input.number()?;
         let (mut bits, mut steps) = (BitReader::new(input.rest(), 0), 8 * input.rest().len());
-        let (mut text, mut starts, mut roots) = (Vec::new(), vec![0], Vec::new());
+        let (mut text, mut starts, mut roots) =
+            (Vec::with_capacity(steps / 2), vec![0], Vec::new());
         // For each rule, where its text first stands, and its height.
-        let (mut children, mut rules) = (Vec::new(), Vec::<(Range<u32>, u8)>::new());
+        let (mut children, mut rules) =
+            (Vec::with_capacity(steps / 12), Vec::<(Range<u32>, u8)>::with_capacity(steps / 12));
         let mut stack: Vec<(Symbol, u32, u8)> = Vec::new();
         while roots.len() < entries {
             steps = steps.checked_sub(1).filter(|_| text.len() <= LARGEST).ok_or(Malformed)?;
@@ -94,7 +96,14 @@ impl Dictionary {
                 (1, _) if !rules.is_empty() => {
                     let rule = bits.read_below(rules.len() as u64 + 1) as usize;
                     let (span, height) = rules.get(rule).ok_or(Malformed)?;
-                    text.extend_from_within(span.start as usize..span.end as usize);
+                    // Most are short, and a copy of fixed size is quicker.
+                    match text[span.start as usize..].first_chunk::<16>().copied() {
+                        Some(padded) if span.len() <= padded.len() => {
+                            text.extend_from_slice(&padded);
+                            text.truncate(start as usize + span.len());
+                        }
+                        _ => text.extend_from_within(span.start as usize..span.end as usize),
+                    }
                     stack.push((Symbol(Symbol::BYTES + rule as u32), start, *height));
                 }
                 (2, _) => {

@@ -16,9 +16,12 @@ use crate::store::block::{self, Block, Label, LineNumber, StreamId};
 use crate::store::error::Fault;
 use crate::store::filter::{Filter, Plan};
 use crate::store::segment::cache::Cache;
-use crate::store::segment::contract::{BlockReader, Grain, Segment, Selection, Summary};
+use crate::store::segment::contract::{Alike, BlockReader, Grain, Segment, Selection, Summary};
 use crate::store::segment::file::File;
 use crate::time::Millis;
+
+/// To read more than one part in so many of a cold file, it is quicker to fetch it all.
+const MUCH: u64 = 8;
 
 pub struct Sealed(Arc<Opened>);
 
@@ -102,7 +105,10 @@ impl Segment for Sealed {
         Ok((own.iter().sum::<usize>() + rare) as f64 * f64::from(block.bytes) / frame.bytes as f64)
     }
 
-    fn reader(self: Arc<Self>, _: u64) -> Result<Box<dyn BlockReader>, Fault> {
+    fn reader(self: Arc<Self>, bytes: u64) -> Result<Box<dyn BlockReader>, Fault> {
+        if bytes > self.summary().bytes / MUCH {
+            self.0.file.body().expect_much();
+        }
         let (frame, matcher, text, lines, templates) = Default::default();
         Ok(Box::new(Reader {
             tables: Tables::load(&self.0)?,
@@ -122,7 +128,7 @@ struct Reader {
     /// The text, the matching lines and the templates of a frame, each with that frame's index, for its other blocks.
     text: (Option<usize>, Vec<u8>),
     lines: (Option<usize>, Vec<u32>),
-    templates: (Option<usize>, Templates),
+    templates: (Option<(usize, Alike)>, Templates),
 }
 
 impl Reader {
@@ -154,15 +160,15 @@ impl BlockReader for Reader {
         Ok(wanted.iter().map(|&line| times[line as usize]).collect())
     }
 
-    fn template_keys(&mut self, block: &Block) -> Result<Option<Vec<u64>>, Fault> {
+    fn template_keys(&mut self, block: &Block, alike: Alike) -> Result<Option<Vec<u64>>, Fault> {
         let (seat, (known, templates)) = (self.open(block)?, &mut self.templates);
         if self.frame.frame.plain {
             return Ok(None);
         }
-        if known.take() != Some(seat.frame) {
-            templates.find(&self.tables, &mut self.frame)?;
+        if known.take() != Some((seat.frame, alike)) {
+            templates.find(&self.tables, &mut self.frame, alike)?;
         }
-        *known = Some(seat.frame);
+        *known = Some((seat.frame, alike));
         Ok(Some(templates.keys[seat.line..][..block.lines as usize].into()))
     }
 

@@ -178,13 +178,18 @@ impl<'a> Search<'a> {
         found: &mut FixedBitSet,
     ) -> Result<(), Malformed> {
         let longest = if run.contains(&b'.') { 0 } else { run.len() };
-        let (filters, mut keys) = (self.opened.section(Part::Digits), Vec::new());
+        let mut keys = Vec::new();
         digits::add_keys(run, &mut keys);
+        // They are small, and one read of all costs a cold disk less than one for each.
+        let filters = || self.opened.whole(Part::Digits);
+        let mut loaded = None;
         for index in candidates.ones() {
             let frame = &self.directory.frames[index];
-            if frame.longest_run >= longest
-                && (keys.is_empty() || digits::may_have(filters.get(frame.digits.clone())?, &keys))
-            {
+            let mut may_have = || {
+                let all = (*loaded.get_or_insert_with(filters))?;
+                Ok(digits::may_have(all.get(frame.digits.clone()).ok_or(Malformed)?, &keys))
+            };
+            if frame.longest_run >= longest && (keys.is_empty() || may_have()?) {
                 found.insert(index);
             }
         }

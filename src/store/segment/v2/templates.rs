@@ -3,10 +3,28 @@
 use std::hash::Hasher;
 
 use rustc_hash::FxHasher;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::frame::{Decoded, Tables};
 use super::model::Then;
+use super::value::Kind;
 use crate::codec::Malformed;
+use crate::store::segment::contract::Alike;
+
+/// For each id of the frame in turn, a hash of it, or 0 if it is hexadecimal.
+fn id_keys(tables: &Tables, frame: &mut Decoded) -> Result<Vec<u64>, Malformed> {
+    frame.decode_values(tables, Kind::Id)?;
+    let (ids, packed) = (&frame.values[Kind::Id as usize], tables.ids(&frame.frame)?);
+    let mut text = Vec::new();
+    let key = |&id| {
+        text.clear();
+        tables.spell(id, packed, &mut text)?;
+        let is_hex = text.iter().all(|byte| byte.is_ascii_hexdigit() || b"-x".contains(byte));
+        Ok(if is_hex { 0 } else { xxh3_64(&text) })
+    };
+    let keys: Vec<u64> = ids.list().iter().map(key).collect::<Result<_, _>>()?;
+    Ok(ids.places.iter().map(|&place| keys[place as usize]).collect())
+}
 
 /// By line of one frame.
 #[derive(Default)]
@@ -19,7 +37,14 @@ pub struct Templates {
 
 impl Templates {
     /// For a frame that is not plain.
-    pub fn find(&mut self, tables: &Tables, frame: &mut Decoded) -> Result<(), Malformed> {
+    pub fn find(
+        &mut self,
+        tables: &Tables,
+        frame: &mut Decoded,
+        alike: Alike,
+    ) -> Result<(), Malformed> {
+        let ids = if alike == Alike::NumbersAndHex { id_keys(tables, frame)? } else { Vec::new() };
+        let mut ids = ids.into_iter();
         frame.load_rare(tables)?;
         self.keys.clear();
         self.starts.clear();
@@ -27,6 +52,7 @@ impl Templates {
         for (at, &unit) in frame.units.iter().enumerate() {
             let plan = &tables.loaded.plans[unit as usize];
             hasher.write_u32(unit);
+            ids.by_ref().take(plan.slots(Kind::Id).len()).for_each(|id| hasher.write_u64(id));
             for _ in 0..plan.rare {
                 hasher.write(frame.rare(rare)?);
                 rare += 1;

@@ -87,7 +87,7 @@ pub fn seal(sources: &[Arc<dyn Segment>], span: Span) -> Result<Vec<u8>, Unreada
     sections[Part::Directory as usize] = directory.write();
     (sections[Part::Sketch as usize], sections[Part::Dictionary as usize]) = (sketch, grammar);
     COMPRESSED.into_iter().for_each(|part| sections[part] = compress(&sections[part], TABLE_LEVEL));
-    Ok(file::assemble(span, summary(sources, &directory), &sections))
+    Ok(file::assemble(&file::SEGMENT, span, summary(sources, &directory), &sections))
 }
 
 fn append(section: &mut Vec<u8>, bytes: &[u8]) -> std::ops::Range<usize> {

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use super::gather::{Gathered, Item, Split};
-use super::interner::Interner;
+use crate::store::interner::Interner;
 use crate::store::segment::v2::dictionary;
 use crate::store::segment::v2::model::{
     COLUMN_TABLES, Column, MOST_COLUMNS, MOST_UNITS, Model, Profile, SHARED_TABLES, Step, Then,

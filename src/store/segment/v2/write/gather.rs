@@ -3,10 +3,10 @@
 use hashbrown::HashTable;
 use rayon::prelude::*;
 
-use super::interner::Interner;
 use super::plan::{self, Input, Plan, Reader, Unreadable};
 use crate::codec::Output;
 use crate::store::block::Block;
+use crate::store::interner::Interner;
 use crate::store::segment::v2::digits;
 use crate::store::segment::v2::split::{Cut, Splitter};
 use crate::store::segment::v2::value::{KINDS, Kind, Value};

@@ -12,7 +12,6 @@
 mod assemble;
 mod design;
 mod gather;
-mod interner;
 mod plan;
 mod tell;
 mod train;

@@ -48,6 +48,10 @@ impl<T: Copy + Eq + Hash> Interner<T> {
         self.starts.len() - 1
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&self.items[..]) + 20 * self.starts.len()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &[T]> {
         (0..self.len() as u32).map(|number| self.get(number))
     }

@@ -1,7 +1,15 @@
-//! A small cache of frequent pairs, in front of the tree and the reverse dictionary.
+//! A small cache of frequent pairs, in front of a layout's reverse dictionary.
 
-use super::{Pair, bits, hash};
-use crate::grammar::Symbol;
+use super::Symbol;
+
+pub type Pair = [Symbol; 2];
+
+#[inline]
+pub fn hash([left, right]: Pair) -> u64 {
+    let key = u64::from(left.0) << 32 | u64::from(right.0);
+    let product = u128::from(key ^ 0xa409_3822_299f_31d0) * 0x9e37_79b9_7f4a_7c15;
+    (product >> 64) as u64 ^ product as u64
+}
 
 /// The cache has at most one entry for this many rules, which is 12 bits a rule.
 const RULES_PER_ENTRY: usize = 8;
@@ -56,6 +64,6 @@ impl PairCache {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        bits::heap_bytes(&self.entries)
+        size_of_val(&self.entries[..])
     }
 }
