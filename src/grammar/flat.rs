@@ -245,8 +245,12 @@ impl Layout for Flat {
     #[inline]
     fn intern(&mut self, stack: &[Symbol]) -> Symbol {
         let &[.., left, right] = stack else { panic!("a rule has two children") };
-        if let Some(rule) = self.cache.get([left, right]).filter(|it| it.index() < self.links.len())
-        {
+        // Most rules were born right after their newer child, so repeated text walks the array in order.
+        let next = Symbol(left.0.max(right.0) + 1);
+        let follows =
+            self.children.get(next.index()) == Some(&[left, right]) && next.0 >= Symbol::BYTES;
+        let known = if follows { Some(next) } else { self.cache.get([left, right]) };
+        if let Some(rule) = known.filter(|it| it.index() < self.links.len()) {
             return rule;
         }
         let rule = self.intern_unlinked([left, right], self.fingerprint(left, right));

@@ -141,7 +141,8 @@ impl Pass {
         let near_end = start.near_end && part == self.part_of(start.segment);
         let plan = if near_end { Some(Plan::Scan) } else { selector.query.plan };
         let Some(view) = self.view(part, notes) else { return Vec::new() };
-        if start.only_listed && view.labels().is_ok_and(|labels| !labels.iter().any(is_listed)) {
+        let is_unwanted = |(label, end): &(Label, LineNumber)| *end <= start.first_wanted(label);
+        if start.only_listed && ends(view).is_some_and(|ends| ends.iter().all(is_unwanted)) {
             return Vec::new();
         }
         let Some(mut selection) = notes.sound(view.select(&selector.filter, plan, grain)) else {
@@ -179,16 +180,17 @@ impl Pass {
 
     /// Where each stream ends that has lines in this segment or a later one.
     pub fn ends_from(&self, segment: SegmentNumber) -> FxHashMap<StreamId, Floor> {
-        let mut ends = FxHashMap::default();
-        for part in self.part_of(segment)..self.parts().len() {
-            // Damage is reported by whoever wants the lines.
-            let Some(view) = self.view(part, &mut Notes::default()) else { continue };
-            let Ok(all) = view.select(&Filter::Everything, None, Grain::Blocks) else { continue };
-            for last in all.blocks.chunk_by(Block::shares_label).filter_map(<[_]>::last) {
-                let label = view.label(last).ok();
-                ends.extend(label.map(|label| (label.stream, Floor::new(&label, last.end_line()))));
-            }
-        }
-        ends
+        // Damage is reported by whoever wants the lines.
+        let parts = self.part_of(segment)..self.parts().len();
+        let views = parts.filter_map(|part| self.view(part, &mut Notes::default()));
+        let all = views.flat_map(|view| ends(view).unwrap_or_default());
+        all.map(|(label, end)| (label.stream, Floor::new(&label, end))).collect()
     }
+}
+
+/// The line after the last of each label, unless the part is damaged.
+fn ends(view: &View) -> Option<Vec<(Label, LineNumber)>> {
+    let all = view.select(&Filter::Everything, None, Grain::Blocks).ok()?.blocks;
+    let lasts = all.chunk_by(Block::shares_label).filter_map(<[_]>::last);
+    lasts.map(|last| Some((view.label(last).ok()?, last.end_line()))).collect()
 }

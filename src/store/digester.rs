@@ -120,13 +120,16 @@ impl Digester {
 
 /// The longest run of a digest's members that still are such files, and where in `sealed` that begins.
 fn valid_run(digest: &Digest, sealed: &[Arc<SealedFile>]) -> (Range<usize>, usize) {
-    let (mut best, mut start) = ((0..0, 0), 0);
+    let (mut best, mut start, mut expected) = ((0..0, 0), 0, 0);
     for (at, (member, _)) in digest.members.iter().enumerate() {
         let place = sealed.partition_point(|file| file.span.first < member.span.first);
+        if std::mem::replace(&mut expected, place + 1) != place {
+            start = at;
+        }
         if sealed.get(place).and_then(|file| file.member()) != Some(*member) {
             start = at + 1;
         } else if at - start >= best.0.len() {
-            best = (start..at + 1, place.saturating_sub(at - start));
+            best = (start..at + 1, place - (at - start));
         }
     }
     best

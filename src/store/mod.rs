@@ -33,7 +33,7 @@ mod writer;
 
 pub use batch::Batch;
 pub use block::{Block, ByteOffset, Label, LineNumber, StreamId};
-pub use digest::{Tallies, Tally, Wording};
+pub use digest::{Tally, Wording};
 pub use error::Error;
 pub use filter::{Filter, Plan};
 pub use names::SegmentNumber;
