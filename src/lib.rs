@@ -13,6 +13,7 @@ mod codec;
 mod config;
 mod daemon;
 mod fields;
+mod fleet;
 mod glob;
 mod grammar;
 pub mod index;

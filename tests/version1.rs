@@ -3,15 +3,8 @@
 
 mod common;
 
-use std::fs;
-use std::io::{BufRead, BufReader, Read, Write};
-use std::os::unix::net::UnixStream;
-use std::path::Path;
-
-use common::{Daemon, append, text, wait_until};
-use serde_json::Value;
-
-const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+use common::fixtures::{daemon_with, replay};
+use common::{Daemon, append, wait_until};
 
 /// One line a second from 2026-01-05 00:00 UTC, with numbers of every kind, and some stack traces.
 fn entry(number: u64) -> String {
@@ -44,24 +37,14 @@ fn imported() -> String {
 /// What was imported into the journal, from container records of 2026-02-03 at these times.
 const STAMPED: [(&str, &str); 2] = [("04:05:06", "started"), ("04:05:09", "stopped")];
 
-fn with_the_fixture() -> Daemon {
-    let daemon = Daemon::new("");
-    fs::create_dir(daemon.path("data")).unwrap();
-    for file in fs::read_dir(Path::new(FIXTURES).join("store-v1")).unwrap().map(Result::unwrap) {
-        fs::write(daemon.path("data").join(file.file_name()), fs::read(file.path()).unwrap())
-            .unwrap();
-    }
-    daemon
-}
-
 #[test]
 fn the_store_is_read_and_searched() {
-    search(&with_the_fixture());
+    search(&daemon_with("store-v1"));
 }
 
 #[test]
 fn the_upgraded_store_gives_the_same_answers() {
-    let mut daemon = with_the_fixture();
+    let mut daemon = daemon_with("store-v1");
     daemon.start();
     wait_until("the upgrade", || daemon.status()["outdated_segments"] == 0);
     daemon.stop();
@@ -104,7 +87,7 @@ fn search(daemon: &Daemon) {
 #[test]
 fn a_daemon_goes_on_from_the_store_in_either_layout() {
     for layout in ["flat", "succinct"] {
-        let mut daemon = with_the_fixture();
+        let mut daemon = daemon_with("store-v1");
         daemon.configure(&format!("[index]\nlayout = '{layout}'\n[[source]]\npaths = 'logs/*'"));
         let all = tailed().concat() + "ne, made whole\n";
         append(daemon.log("app.log"), &all);
@@ -121,46 +104,9 @@ fn a_daemon_goes_on_from_the_store_in_either_layout() {
     }
 }
 
-/// Whether `actual` has all that `pinned` has. A later version may add fields.
-fn extends(actual: &Value, pinned: &Value) -> bool {
-    match pinned {
-        Value::Object(fields) => fields
-            .iter()
-            .all(|(key, value)| actual.get(key).is_some_and(|actual| extends(actual, value))),
-        // A value that differs from run to run.
-        Value::String(kind) if kind == "<number>" => actual.is_u64(),
-        Value::String(kind) if kind == "<string>" => actual.is_string(),
-        _ => actual == pinned,
-    }
-}
-
 #[test]
 fn the_protocol_is_answered_as_recorded() {
-    let mut daemon = with_the_fixture();
+    let mut daemon = daemon_with("store-v1");
     daemon.start();
-    let exchanges: Vec<Value> =
-        serde_json::from_slice(&fs::read(Path::new(FIXTURES).join("protocol-v1.json")).unwrap())
-            .unwrap();
-    for exchange in exchanges {
-        let mut stream = UnixStream::connect(daemon.path("sock")).unwrap();
-        write!(stream, "{}\n{}", exchange["request"], exchange["then"].as_str().unwrap_or(""))
-            .unwrap();
-        let (mut replies, mut data) = (BufReader::new(stream), Vec::new());
-        let last = loop {
-            let reply: Value =
-                serde_json::from_str(&(&mut replies).lines().next().unwrap().unwrap()).unwrap();
-            match reply["type"].as_str().unwrap() {
-                "data" => {
-                    _ = (&mut replies)
-                        .take(reply["bytes"].as_u64().unwrap())
-                        .read_to_end(&mut data)
-                        .unwrap()
-                }
-                "done" | "error" => break reply,
-                _ => {}
-            }
-        };
-        assert_eq!(text(&data), exchange["data"].as_str().unwrap_or(""), "{}", exchange["request"]);
-        assert!(extends(&last, &exchange["last"]), "{}: {last}", exchange["request"]);
-    }
+    replay("protocol-v1.json", &daemon);
 }

@@ -24,11 +24,12 @@ pub struct Follower {
     looked: Millis,
     /// All that the client has been sent, if it has asked for that.
     position: Option<Position>,
+    has_caught_up: bool,
 }
 
 impl Follower {
     pub fn new(position: Option<Position>) -> Follower {
-        Follower { looked: Millis::now(), position }
+        Follower { looked: Millis::now(), position, has_caught_up: false }
     }
 
     /// Where an earlier request has left off.
@@ -95,6 +96,9 @@ impl Follower {
 
     /// Waits for new lines and advances the search to them. False once `--until` has passed.
     pub fn advance(&mut self, search: &mut Search, outlet: &mut Outlet) -> io::Result<bool> {
+        if !std::mem::replace(&mut self.has_caught_up, true) {
+            outlet.printer.caught_up();
+        }
         outlet.flush()?;
         if search.query().until.is_some_and(|until| self.looked.0 >= until.0.saturating_add(GRACE))
         {

@@ -16,4 +16,6 @@ pub use delete::{check_deletion, delete};
 pub use import::{Planned, imported};
 pub use offline::Offline;
 pub use output::{Failure, Output};
+pub use query::{check as check_query, style, zone};
 pub use request::{NEEDS_A_DAEMON, read_store, store_status};
+pub use summary::{ROWS, STACKED, set_patterns};

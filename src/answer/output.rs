@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use crate::protocol::Position;
 use crate::query::{Matcher, Observer, Passage, Stats};
-use crate::render::{Printer, Style};
+use crate::render::Printer;
 
 /// Why a request failed, in words for whoever sent it.
 pub type Failure = Box<dyn std::error::Error>;
@@ -37,16 +37,9 @@ pub struct Outlet<'a> {
 }
 
 impl<'a> Outlet<'a> {
-    pub fn new(output: &'a mut dyn Output, style: Style) -> Outlet<'a> {
+    pub fn new(output: &'a mut dyn Output, printer: Printer) -> Outlet<'a> {
         let (position, damage, stats) = Default::default();
-        Outlet {
-            output,
-            printer: Printer::new(style),
-            position,
-            damage,
-            stats,
-            flushed: Instant::now(),
-        }
+        Outlet { output, printer, position, damage, stats, flushed: Instant::now() }
     }
 
     pub fn print(&mut self, passage: &Passage, matcher: &Matcher) -> io::Result<()> {

@@ -10,7 +10,7 @@ use super::output::{Outlet, Output};
 use super::summary;
 use crate::protocol::{self, Bucket, Done, Mode, PlanName, Sort, Text};
 use crate::query::{self, Engine, Error, Order, Passages, Role, Search, Stats};
-use crate::render::Style;
+use crate::render::{Printer, Style};
 use crate::store::{LineNumber, Plan, StreamId};
 use crate::time;
 
@@ -19,8 +19,8 @@ pub fn run(
     asked: protocol::Query,
     output: &mut dyn Output,
 ) -> Result<Done, Error> {
-    let style = style(&asked);
-    answer(engine, asked, Outlet::new(output, style))
+    let printer = Printer::new(style(&asked), asked.fleet.clone());
+    answer(engine, asked, Outlet::new(output, printer))
 }
 
 /// Writes the stored lines as their sources had them.
@@ -32,13 +32,13 @@ pub fn cat(
 ) -> Result<Done, Error> {
     let asked = protocol::Query { patterns: vec![Text::default()], sources, ..Default::default() };
     let style = Style { no_filename: true, verbatim: true, escape, ..Style::default() };
-    answer(engine, asked, Outlet::new(output, style))
+    answer(engine, asked, Outlet::new(output, Printer::new(style, None)))
 }
 
 fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result<Done, Error> {
     let protocol::Query { mode, follow, stats, new, rows, .. } = asked;
     check(&asked).map_err(|cause| Error::Refused(cause.into()))?;
-    let top = asked.top.clone();
+    let (top, fleet) = (asked.top.clone(), asked.fleet.clone());
     let (began, outlet) = (Instant::now(), &mut outlet);
     let zone = (mode == Mode::Histogram).then(|| zone(&asked));
     let by_time = zone.is_some() || asked.since.or(asked.until).is_some();
@@ -71,8 +71,13 @@ fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result
             search.without_matches(outlet)?.iter().for_each(|name| outlet.printer.name(name));
         }
         Mode::Histogram | Mode::Top => {
-            top.iter()
-                .try_for_each(|field| summary::add_top(search, field, rows, &mut done, outlet))?;
+            if let Some(field) = &top {
+                let wanted = (rows, fleet.and_then(|fleet| fleet.stacked));
+                summary::add_top(search, field, wanted, &mut done, outlet)?;
+            }
+        }
+        Mode::Patterns if fleet.is_some() => {
+            summary::add_skeletons(search, rows != Some(0), &mut done, outlet)?;
         }
         Mode::Patterns => summary::add_patterns(engine, search, (new, rows), &mut done, outlet)?,
     }
@@ -92,7 +97,7 @@ fn answer(engine: &Engine, asked: protocol::Query, mut outlet: Outlet) -> Result
     Ok(done)
 }
 
-fn check(asked: &protocol::Query) -> Result<(), &'static str> {
+pub fn check(asked: &protocol::Query) -> Result<(), &'static str> {
     let protocol::Query { mode, follow, top, new, since, .. } = asked;
     if *follow && !matches!(mode, Mode::Lines | Mode::Files | Mode::Quiet) {
         Err(
@@ -185,7 +190,9 @@ pub fn conditions(asked: protocol::Query) -> query::Query {
         after: asked.after.filter(|_| prints),
         record: asked.record && prints,
         order: if asked.sort == Sort::Time { Order::Time } else { Order::Source },
-        timed: asked.json && asked.time || matches!(asked.mode, Mode::Histogram | Mode::Patterns),
+        timed: asked.json && asked.time
+            || prints && asked.fleet.is_some()
+            || matches!(asked.mode, Mode::Histogram | Mode::Patterns),
         only_ended: asked.follow,
         plan: asked.plan.map(|plan| match plan {
             PlanName::Climb => Plan::Climb,
@@ -194,7 +201,7 @@ pub fn conditions(asked: protocol::Query) -> query::Query {
     }
 }
 
-fn style(asked: &protocol::Query) -> Style {
+pub fn style(asked: &protocol::Query) -> Style {
     Style {
         json: asked.json,
         time: asked.time,
@@ -211,7 +218,7 @@ fn style(asked: &protocol::Query) -> Style {
     }
 }
 
-fn zone(asked: &protocol::Query) -> TimeZone {
+pub fn zone(asked: &protocol::Query) -> TimeZone {
     let offset = Offset::from_seconds(asked.utc_offset).unwrap_or(Offset::UTC);
     asked.timezone.as_deref().and_then(time::stored_zone).unwrap_or(TimeZone::fixed(offset))
 }
@@ -233,5 +240,6 @@ fn report(stats: &Stats, elapsed: Duration) -> protocol::Stats {
         bytes_read: stats.bytes_read,
         bytes_built: stats.bytes_built,
         microseconds: elapsed.as_micros() as u64,
+        ..protocol::Stats::default()
     }
 }

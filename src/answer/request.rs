@@ -7,7 +7,8 @@ use crate::protocol::{Done, Request, Status};
 use crate::query::Engine;
 use crate::store::Reader;
 
-pub const NEEDS_A_DAEMON: &str = "this command needs a running oespd, and not --data-dir";
+pub const NEEDS_A_DAEMON: &str =
+    "this command needs the oespd of this host, and not --data-dir, --archive or --host";
 
 pub fn read_store(
     engine: &Engine,

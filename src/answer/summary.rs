@@ -8,8 +8,8 @@ use crate::protocol::{self, Done, Text, TopValue};
 use crate::query::{self, Engine, Error, Observer, Passages, Query, Search};
 
 /// The rows that are given unless the request says otherwise, and the values that a histogram stacks.
-const ROWS: u64 = 20;
-const STACKED: u64 = 6;
+pub const ROWS: u64 = 20;
+pub const STACKED: u64 = 6;
 
 /// The newest lines that are looked at for the names of fields, and the names that are given.
 const SAMPLE: u64 = 300;
@@ -19,12 +19,18 @@ const NAMES: usize = 16;
 pub fn add_top(
     search: &Search,
     field: &str,
-    rows: Option<u64>,
+    (rows, stacked): (Option<u64>, Option<Vec<Text>>),
     done: &mut Done,
     observer: &mut dyn Observer,
 ) -> Result<(), Error> {
     let rows = rows.unwrap_or(if done.histogram.is_some() { STACKED } else { ROWS });
-    let top = search.top(field, rows as usize, observer)?;
+    let top = match stacked {
+        Some(values) => {
+            let values = values.into_iter().map(|Text(value)| (value, 0)).collect();
+            query::Top { values, lines: 0, distinct: 0, error: 0 }
+        }
+        None => search.top(field, rows as usize, observer)?,
+    };
     let starts =
         done.histogram.as_ref().map(|it| it.buckets.iter().map(|bucket| bucket.start).collect());
     let stacks = starts.map(|starts| search.stacks(field, &top, starts, observer)).transpose()?;
@@ -64,6 +70,41 @@ pub fn add_patterns(
         .map(|since| Search::new(engine, before(since), None, observer));
     let found =
         search.patterns(earlier.transpose()?.as_ref(), rows.unwrap_or(ROWS) as usize, observer)?;
+    set_patterns(found, new, done);
+    Ok(())
+}
+
+/// Their examples take a reading of each, and are left out unless they are wanted.
+pub fn add_skeletons(
+    search: &Search,
+    examples: bool,
+    done: &mut Done,
+    observer: &mut dyn Observer,
+) -> Result<(), Error> {
+    let (found, left_out) = search.skeletons(examples, observer)?;
+    let skeleton = |query::Skeleton { text, first, last, example, times }| protocol::Skeleton {
+        text: Text(text),
+        first,
+        last,
+        example: Text(example),
+        times,
+    };
+    done.lines = Some(found.iter().flat_map(|it| &it.times).map(|it| it.1).sum());
+    done.skeletons = found.into_iter().map(skeleton).collect();
+    done.warnings.extend(too_many_kinds(left_out, !examples));
+    Ok(())
+}
+
+fn too_many_kinds(left_out: u64, new: bool) -> Option<String> {
+    let doubt = if new { ", so a kind may be shown as new that is not" } else { "" };
+    (left_out > 0).then(|| {
+        format!(
+            "there are too many kinds of line to keep, and {left_out} lines were left out{doubt}"
+        )
+    })
+}
+
+pub fn set_patterns(found: query::Patterns, new: bool, done: &mut Done) {
     let row =
         |query::Pattern { id, text, count, first, last, example, over_time }| protocol::Pattern {
             id: id.to_string(),
@@ -74,19 +115,12 @@ pub fn add_patterns(
             example: Text(example),
             over_time,
         };
-    done.warnings.extend((found.left_out > 0).then(|| {
-        let doubt = if new { ", so a kind may be shown as new that is not" } else { "" };
-        format!(
-            "there are too many kinds of line to keep, and {} lines were left out{doubt}",
-            found.left_out
-        )
-    }));
+    done.warnings.extend(too_many_kinds(found.left_out, new));
     done.lines = Some(found.lines);
     done.patterns = Some(protocol::Patterns {
         rows: found.rows.into_iter().map(row).collect(),
         kinds: found.kinds,
     });
-    Ok(())
 }
 
 /// For a query that has found nothing: a sentence if no line of its sources and times has one of its fields.

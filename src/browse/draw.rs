@@ -169,26 +169,30 @@ fn draw_axis(app: &App, width: u16) -> Line<'static> {
     }
 }
 
-/// The end of its path, or its unit.
-fn short_name(path: &str) -> String {
-    let name = harmless(path.rsplit('/').next().unwrap_or(path).trim_start_matches("journal:"));
-    name[columns(&name, 0..LONGEST_SOURCE)].into()
+/// Any host, and the end of its path, or its unit.
+fn short_name(Row { host, path, .. }: &Row) -> String {
+    let end = path.rsplit('/').next().unwrap_or(path).trim_start_matches("journal:");
+    let cut = |name| {
+        let name = harmless(name);
+        name[columns(&name, 0..LONGEST_SOURCE)].to_owned()
+    };
+    Vec::from_iter(host.as_deref().into_iter().chain([end]).map(cut)).join(":")
 }
 
 fn draw_lines(app: &mut App, area: Rect) -> Text<'static> {
     let is_searching = app.is_waiting(Slot::Lines);
     let App { window, painter, shift, following, .. } = app;
     let visible = window.visible(area.height.into());
-    let names = Vec::from_iter(window.rows.range(visible.clone()).map(|row| short_name(&row.path)));
+    let names = Vec::from_iter(window.rows.range(visible.clone()).map(short_name));
     let widest = names.iter().map(|it| it.width()).max().unwrap_or(0);
     let room = usize::from(area.width).saturating_sub(widest + 1);
     let row = |(at, name): (usize, String)| {
-        let (Row { path, line, .. }, padding) =
+        let (whole @ Row { line, .. }, padding) =
             (&window.rows[at], " ".repeat(widest + 1 - name.width()));
         let text = harmless(line);
         let mut row =
             painter.line(&text, columns(&text, *shift..*shift + room), painter.level(line));
-        row.spans.insert(0, Span::styled(name + &padding, painter.source(path)));
+        row.spans.insert(0, Span::styled(name + &padding, painter.source(&whole.source())));
         if at == window.chosen && !*following { row.reversed() } else { row }
     };
     match visible.is_empty() {
@@ -257,7 +261,7 @@ fn draw_detail(detail: &mut Detail, painter: &Painter, area: Rect) -> Text<'stat
     *scroll = top as isize - home as isize;
 
     let title =
-        Line::from(harmless(&format!("{}  line {}  {}", row.time, row.line_number, row.path)))
+        Line::from(harmless(&format!("{}  line {}  {}", row.time, row.line_number, row.source())))
             .reversed();
     let fits = |from: &usize| {
         ids[*from..=*chosen].iter().map(|it| it.len() + 1).sum::<usize>() + 5 <= width

@@ -17,6 +17,7 @@ const MOST: usize = 8 * PAGE;
 /// One line, as `--json` gives it.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Row {
+    pub host: Option<String>,
     pub path: String,
     pub stream: u64,
     /// From 1.
@@ -26,6 +27,11 @@ pub struct Row {
 }
 
 impl Row {
+    /// The path, after any host.
+    pub fn source(&self) -> String {
+        self.host.iter().map(|host| format!("{host}:")).collect::<String>() + &self.path
+    }
+
     pub fn place(&self) -> (u64, u64) {
         (self.stream, self.line_number)
     }

@@ -1,6 +1,7 @@
 //! The socket protocol, as docs/protocol.md describes it: one request of one JSON line, then
 //! replies until a `done` or an `error`.
 
+mod fleet;
 mod position;
 mod query;
 mod status;
@@ -11,6 +12,7 @@ mod text;
 
 use std::io::{self, BufRead, Read, Write};
 
+pub use fleet::{Fleet, Frame, FrameKind, STREAM_BITS, Skeleton};
 pub use position::{Position, StreamPosition};
 pub use query::{Backlog, Bucket, Histogram, Mode, PlanName, Query, Sort, Stats, Within};
 use serde::{Deserialize, Serialize};
@@ -183,6 +185,9 @@ pub struct Done {
     pub top: Option<Top>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub patterns: Option<Patterns>,
+    /// In place of those, for a fleet.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub skeletons: Vec<Skeleton>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub status: Option<Status>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

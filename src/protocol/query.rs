@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Position, Text};
+use super::{Fleet, Position, Text};
 use crate::time::Millis;
 
 /// Every field is optional but `patterns`. Each is named after the flag that sets it.
@@ -100,6 +100,10 @@ pub struct Query {
     #[serde(skip_serializing_if = "is_default")]
     pub utc_offset: i32,
 
+    /// The answer is to be combined with those of other hosts.
+    #[serde(skip_serializing_if = "is_default")]
+    pub fleet: Option<Fleet>,
+
     #[serde(skip_serializing_if = "is_default")]
     pub stats: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -178,6 +182,11 @@ pub struct Stats {
     pub bytes_read: u64,
     pub bytes_built: u64,
     pub microseconds: u64,
+    /// What reading an archive took.
+    #[serde(skip_serializing_if = "is_default")]
+    pub requests: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    pub bytes_fetched: u64,
 }
 
 /// Why an answer may lack lines that the watched files have.

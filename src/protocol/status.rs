@@ -52,6 +52,9 @@ pub struct SourceStatus {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct StoredSource {
+    /// Only a client that asks many hosts fills this in.
+    #[serde(skip)]
+    pub host: Option<String>,
     pub path: Text,
     pub lines: u64,
     pub raw_bytes: u64,

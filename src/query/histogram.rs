@@ -38,6 +38,11 @@ impl Buckets {
         Buckets { zone, width: WIDTHS[0], counts: BTreeMap::new() }
     }
 
+    /// For adding up histograms whose buckets are no wider than this.
+    pub fn at_least(seconds: u64, zone: TimeZone) -> Buckets {
+        Buckets { width: seconds.clamp(1, 1 << 40) as i64, ..Buckets::new(zone) }
+    }
+
     pub fn add(&mut self, time: Millis, count: u64) {
         if count > 0 {
             *self.counts.entry(self.start(time.second())).or_default() += count;

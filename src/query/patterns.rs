@@ -49,6 +49,15 @@ pub struct Patterns {
     pub left_out: u64,
 }
 
+/// The lines of one skeleton, as one host tells them to another.
+pub struct Skeleton {
+    pub text: Vec<u8>,
+    pub first: Millis,
+    pub last: Millis,
+    pub example: Vec<u8>,
+    pub times: Vec<(Millis, u64)>,
+}
+
 enum Example {
     Text(Vec<u8>),
     At(StreamId, LineNumber),
@@ -140,6 +149,16 @@ impl Tallies {
         }
     }
 
+    fn of(skeletons: impl Iterator<Item = Skeleton>) -> Tallies {
+        let mut all = Tallies::default();
+        for Skeleton { text, first, last, example, times } in skeletons {
+            let place = all.place(text, first, || Example::Text(example));
+            let ends = [(first, 0), (last, 0)].into_iter();
+            ends.chain(times).for_each(|(time, count)| all.count(place, time, count));
+        }
+        all
+    }
+
     fn into_entries(self) -> impl Iterator<Item = (Vec<u8>, Tally)> {
         let mut skeletons = Vec::from_iter(self.places);
         skeletons.sort_unstable_by_key(|&(_, place)| place);
@@ -209,7 +228,67 @@ impl Search {
         let earlier = earlier
             .filter(|_| !own.all.is_empty())
             .map(|it| it.summarise(Arc::new(Skeletons), observer));
-        let earlier = earlier.transpose()?.unwrap_or_default();
+        let (earlier, mut around) =
+            (earlier.transpose()?.unwrap_or_default(), Neighbours::new(&self.pass));
+        Patterns::of_tallies(own, earlier, rows, |example| example.text(&mut around, observer))
+    }
+
+    /// Each skeleton, and the lines that were left out for lack of memory.
+    pub fn skeletons(
+        &self,
+        examples: bool,
+        observer: &mut dyn Observer,
+    ) -> io::Result<(Vec<Skeleton>, u64)> {
+        let (all, mut around) =
+            (self.summarise(Arc::new(Skeletons), observer)?, Neighbours::new(&self.pass));
+        let left_out = all.left_out;
+        let skeleton = |(text, tally): (_, Tally)| {
+            let example =
+                if examples { tally.example.text(&mut around, observer)? } else { Vec::new() };
+            Ok(Skeleton {
+                text,
+                first: tally.first,
+                last: tally.last,
+                example,
+                times: tally.times().collect(),
+            })
+        };
+        Ok((all.into_entries().map(skeleton).collect::<io::Result<_>>()?, left_out))
+    }
+}
+
+impl Example {
+    fn text(&self, around: &mut Neighbours, observer: &mut dyn Observer) -> io::Result<Vec<u8>> {
+        let text = match *self {
+            Example::Text(ref text) => Some(text.clone()),
+            Example::At(stream, line) => around
+                .line(stream, line)
+                .map(|it| it.text().iter().copied().take(LONGEST_EXAMPLE).collect()),
+        };
+        std::mem::take(&mut around.notes).deliver(observer).map(|()| text.unwrap_or_default())
+    }
+}
+
+impl Patterns {
+    /// The kinds among the skeletons of many hosts, less those that also came `earlier`.
+    pub fn of_skeletons(
+        own: impl Iterator<Item = Skeleton>,
+        earlier: impl Iterator<Item = Skeleton>,
+        rows: usize,
+    ) -> io::Result<Patterns> {
+        let text = |example: &Example| match example {
+            Example::Text(text) => Ok(text.clone()),
+            Example::At(..) => Ok(Vec::new()),
+        };
+        Patterns::of_tallies(Tallies::of(own), Tallies::of(earlier), rows, text)
+    }
+
+    fn of_tallies(
+        own: Tallies,
+        earlier: Tallies,
+        rows: usize,
+        mut text_of: impl FnMut(&Example) -> io::Result<Vec<u8>>,
+    ) -> io::Result<Patterns> {
         let left_out = own.left_out + earlier.left_out;
         let (skeletons, tallies): (Vec<_>, Vec<_>) = own.into_entries().unzip();
         let mut kinds =
@@ -219,7 +298,7 @@ impl Search {
             |kind: &kinds::Kind| kind.members.iter().map(|&it| tallies[it].count).sum::<u64>();
         kinds.sort_by_cached_key(|kind| Reverse(count(kind)));
         let (start, end) = span(tallies.iter());
-        let (mut all, mut around) = (Vec::new(), Neighbours::new(&self.pass));
+        let mut all = Vec::new();
         for kind in kinds.iter().take(rows) {
             let members = || kind.members.iter().map(|&it| &tallies[it]);
             let mut over_time = vec![0; COLUMNS];
@@ -228,13 +307,7 @@ impl Search {
                     / (u128::from(end.0.abs_diff(start.0)) + 1);
                 over_time[share as usize] += count;
             }
-            let example =
-                kind.members.iter().min().and_then(|&first| match &tallies[first].example {
-                    Example::Text(text) => Some(text.clone()),
-                    &Example::At(stream, line) => around
-                        .line(stream, line)
-                        .map(|it| it.text().iter().copied().take(LONGEST_EXAMPLE).collect()),
-                });
+            let example = kind.members.iter().min().map(|&first| text_of(&tallies[first].example));
             let ((first, last), text) = (span(members()), kinds::shown(&kind.skeleton));
             all.push(Pattern {
                 id: kind.id.clone(),
@@ -242,10 +315,9 @@ impl Search {
                 count: count(kind),
                 first,
                 last,
-                example: example.unwrap_or_default(),
+                example: example.transpose()?.unwrap_or_default(),
                 over_time,
             });
-            std::mem::take(&mut around.notes).deliver(observer)?;
         }
         Ok(Patterns {
             rows: all,

@@ -10,8 +10,10 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::escape::{escape, is_harmful};
+use crate::protocol::{Fleet, Frame, FrameKind, STREAM_BITS};
 use crate::query::{Line, Matcher, Passage, Role};
 use crate::store::StreamId;
+use crate::time::Millis;
 
 // GNU grep's colours.
 const MATCH: &str = "01;31";
@@ -41,6 +43,8 @@ pub struct Style {
 
 pub struct Printer {
     style: Style,
+    /// Each line then has its host, and a [`Frame`] before it.
+    fleet: Option<Fleet>,
     /// What has been printed and not taken away.
     pub buffer: Vec<u8>,
     /// The stream whose last line was printed without its newline.
@@ -48,20 +52,62 @@ pub struct Printer {
 }
 
 impl Printer {
-    pub fn new(style: Style) -> Printer {
-        Printer { style, buffer: Vec::new(), unterminated: None }
+    pub fn new(style: Style, fleet: Option<Fleet>) -> Printer {
+        Printer { style, fleet, buffer: Vec::new(), unterminated: None }
+    }
+
+    /// Puts what `print` adds in a frame, if the client wants those.
+    fn framed(
+        &mut self,
+        (kind, after_gap, time): (FrameKind, bool, Millis),
+        print: impl FnOnce(&mut Self),
+    ) {
+        if self.fleet.is_none() {
+            return print(self);
+        }
+        self.buffer.extend([0; Frame::SIZE]);
+        let start = self.buffer.len();
+        print(self);
+        let frame = Frame { kind, after_gap, time, bytes: (self.buffer.len() - start) as u32 };
+        self.buffer[start - Frame::SIZE..start].copy_from_slice(&frame.write());
+    }
+
+    /// Says that a follower has had all that was stored when it came.
+    pub fn caught_up(&mut self) {
+        self.framed((FrameKind::CaughtUp, false, Millis(0)), |_| {});
+    }
+
+    pub fn separator(&mut self) {
+        if !self.style.json && !self.style.no_group_separator {
+            self.paint(SEPARATOR, b"--");
+            self.buffer.push(b'\n');
+        }
+    }
+
+    /// The path, after any host.
+    fn place(&mut self, path: &[u8]) {
+        let host = self.fleet.as_ref().map(|fleet| fleet.host.clone());
+        if self.style.json {
+            if let Some(host) = host {
+                self.json_text("host", host.as_bytes());
+                self.buffer.push(b',');
+            }
+            return self.json_text("path", path);
+        }
+        if let Some(host) = host {
+            self.paint(NAME, host.as_bytes());
+            self.paint(SEPARATOR, b":");
+        }
+        self.paint(NAME, path);
     }
 
     pub fn name(&mut self, name: &Path) {
-        let name = name.as_os_str().as_bytes();
-        if self.style.json {
-            self.buffer.push(b'{');
-            self.json_text("path", name);
-            self.buffer.push(b'}');
-        } else {
-            self.paint(NAME, name);
-        }
-        self.buffer.push(b'\n');
+        let (before, after) = if self.style.json { ("{", "}\n") } else { ("", "\n") };
+        self.framed((FrameKind::Selected, false, Millis(0)), |this| {
+            this.buffer.extend(before.as_bytes());
+            this.place(name.as_os_str().as_bytes());
+            this.buffer.extend(after.as_bytes());
+        });
     }
 
     /// Calls `relieve` after each row, in case the buffer is to be emptied.
@@ -72,15 +118,15 @@ impl Printer {
         mut relieve: impl FnMut(&mut Vec<u8>) -> Result<(), E>,
     ) -> Result<(), E> {
         let Style { json, only_matching, color, escape, .. } = self.style;
-        if passage.after_gap && !json && !self.style.no_group_separator {
-            self.paint(SEPARATOR, b"--");
-            self.buffer.push(b'\n');
+        let is_framed = self.fleet.is_some();
+        if passage.after_gap && !is_framed {
+            self.separator();
         }
         if self.unterminated.take().is_some_and(|stream| stream != passage.excerpt.label.stream) {
             self.buffer.push(b'\n');
         }
         let prefixed = !self.style.no_filename || self.style.line_number || self.style.byte_offset;
-        if !(prefixed || json || only_matching || color || escape)
+        if !(prefixed || is_framed || json || only_matching || color || escape)
             && let Some(text) = passage.contiguous()
         {
             self.buffer.extend_from_slice(text);
@@ -93,20 +139,26 @@ impl Printer {
         }
         let marked =
             (passage.role == Role::Selected) != self.style.invert && (color || only_matching);
-        for line in passage.lines() {
-            let text = passage.excerpt.text(line);
+        let kind =
+            if passage.role == Role::Selected { FrameKind::Selected } else { FrameKind::Context };
+        for (index, line) in passage.lines().iter().enumerate() {
+            let (text, mut relieved) = (passage.excerpt.text(line), Ok(()));
             let matches = marked.then(|| matcher.spans(text)).into_iter().flatten();
-            if only_matching {
-                for span in matches {
-                    self.row(passage, line, span.clone(), std::iter::once(span));
-                    relieve(&mut self.buffer)?;
+            self.framed((kind, passage.after_gap && index == 0, line.time), |this| {
+                if only_matching {
+                    relieved = { matches }.try_for_each(|span| {
+                        this.row(passage, line, span.clone(), std::iter::once(span));
+                        // A frame is not cut before its size is known.
+                        if is_framed { Ok(()) } else { relieve(&mut this.buffer) }
+                    });
+                } else {
+                    // A terminal would only be sent back to the start of the row.
+                    let shown =
+                        text.strip_suffix(b"\r").filter(|_| escape && !json).unwrap_or(text);
+                    this.row(passage, line, 0..shown.len(), matches);
                 }
-            } else {
-                // A terminal would only be sent back to the start of the row.
-                let shown = text.strip_suffix(b"\r").filter(|_| escape && !json).unwrap_or(text);
-                self.row(passage, line, 0..shown.len(), matches);
-                relieve(&mut self.buffer)?;
-            }
+            });
+            relieved.and_then(|()| relieve(&mut self.buffer))?;
         }
         Ok(())
     }
@@ -125,13 +177,18 @@ impl Printer {
         if style.json {
             let kind = if *role == Role::Selected { "match" } else { "context" };
             _ = write!(self.buffer, r#"{{"type":"{kind}","#);
-            self.json_text("path", name);
+            self.place(name);
             _ = write!(self.buffer, r#","line_number":{number},"offset":{offset},"#);
             if style.time {
                 _ = write!(self.buffer, r#""time":"{:.3}","#, line.time.to_timestamp());
             }
             if style.stream {
-                _ = write!(self.buffer, r#""stream":{},"#, excerpt.label.stream.0);
+                let place = self.fleet.as_ref().map_or(0, |fleet| u64::from(fleet.place));
+                _ = write!(
+                    self.buffer,
+                    r#""stream":{},"#,
+                    place << STREAM_BITS | excerpt.label.stream.0
+                );
             }
             self.json_text("line", &text[part]);
             return self.buffer.extend(b"}\n");
@@ -139,7 +196,7 @@ impl Printer {
 
         let separator = if *role == Role::Selected { b":" } else { b"-" };
         if !style.no_filename {
-            self.paint(NAME, name);
+            self.place(name);
             self.paint(SEPARATOR, separator);
         }
         for (shown, value) in [(style.line_number, number), (style.byte_offset, offset)] {

@@ -66,6 +66,11 @@ impl SealedFile {
         Arc::new(SealedFile { span, mapped: Mutex::new(None) })
     }
 
+    /// One that is taken to be `sealed` for as long as its file has this signature.
+    pub fn opened(span: Span, signature: Signature, sealed: Sealed) -> Arc<SealedFile> {
+        Arc::new(SealedFile { span, mapped: Mutex::new(Some((signature, sealed))) })
+    }
+
     /// The segment as the file is now, or `None` if an operator has given it up.
     pub fn open(&self, Files { storage, cache }: &Files) -> Result<Option<Sealed>, Error> {
         let name = Name::Segment(self.span);
@@ -87,7 +92,7 @@ impl SealedFile {
             *mapped = None;
             let bytes = storage.on("read", name, |name| storage.map(name))?;
             let segment = Sealed::open(bytes, self.span, cache)
-                .map_err(|fault| fault.in_segment(storage.path(name)))?;
+                .map_err(|fault| storage.blame(name, fault))?;
             *mapped = Some((signature, segment));
         }
         Ok(mapped.as_ref().map(|(_, segment)| segment.clone()))

@@ -20,6 +20,9 @@ pub enum Error {
     Locked(PathBuf),
     #[error("{0} holds no oesp store; name the data directory of an oespd")]
     NoStore(PathBuf),
+    /// A request about an archive that cannot be met as it stands.
+    #[error("{0}")]
+    Refused(String),
 }
 
 /// What is wrong with some bytes, before it is known whose they are.

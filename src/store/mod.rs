@@ -5,6 +5,7 @@
 //! starts a thread of its own, so a test can run them in any order. docs/format.md has the files
 //! and the commit order.
 
+pub mod archive;
 mod batch;
 mod block;
 mod catalog;

@@ -15,10 +15,20 @@ impl SegmentNumber {
 }
 
 /// The segments that one file holds: more than one if they were merged.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Span {
     pub first: SegmentNumber,
     pub last: SegmentNumber,
+}
+
+impl Span {
+    pub fn overlaps(self, other: Span) -> bool {
+        self.first <= other.last && other.first <= self.last
+    }
+
+    pub fn contains(self, other: Span) -> bool {
+        self.first <= other.first && other.last <= self.last
+    }
 }
 
 impl From<SegmentNumber> for Span {
@@ -34,7 +44,7 @@ impl fmt::Display for Span {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Name {
     Manifest,
     Journal(SegmentNumber),

@@ -53,7 +53,7 @@ pub fn find(files: &Files, options: Options) -> Result<Found, Error> {
     spans.extend(lost);
     spans.sort_by_key(|span| (span.first, Reverse(span.last)));
     journals.sort();
-    let oldest = if has_manifest { manifest::read(storage)? } else { SegmentNumber::FIRST };
+    let oldest = if has_manifest { manifest::read(storage)?.oldest } else { SegmentNumber::FIRST };
 
     let digests = open_digests(files, digests, &mut leftovers);
     let mut catalog =
@@ -193,13 +193,13 @@ pub fn verify(shared: &Shared) -> (usize, Vec<Error>) {
     let (sealed, slots, digests) =
         (catalog.sealed.clone(), catalog.live.clone(), catalog.digests.clone());
     drop(catalog);
-    let mut errors: Vec<Error> = manifest::read(storage).err().into_iter().collect();
+    let mut errors: Vec<Error> = Vec::new();
+    errors.extend(storage.has_manifest().then(|| manifest::read(storage).err()).flatten());
     errors.extend(digests.iter().filter_map(|digest| digest.verify().err()));
     errors.par_extend(sealed.par_iter().filter_map(|file| {
         let fresh = SealedFile::new(file.span).open(&shared.files).and_then(|segment| {
-            let path = || storage.path(Name::Segment(file.span));
             segment.map_or(Ok(()), |segment| {
-                segment.verify().map_err(|fault| fault.in_segment(path()))
+                segment.verify().map_err(|fault| storage.blame(Name::Segment(file.span), fault))
             })
         });
         // It may have expired meanwhile.

@@ -11,6 +11,7 @@ use super::names::{Name, SegmentNumber, Span};
 use super::options::SEGMENTS_PER_RETENTION;
 use super::segment::live::{Contents, Listing};
 use super::segment::{Doomed, Sealed, Segment, Without, v2};
+use super::storage::Storage;
 use crate::time::Millis;
 
 /// Of a live segment, about so many blocks are compared with the file. Comparing all would mean
@@ -31,6 +32,26 @@ const MOST_MERGED: u64 = 32 << 20;
 
 /// Lines to be sealed, and the file that they are in or will be.
 type Source = (Span, Arc<dyn Segment>);
+
+/// The file `span` for the lines of `sources`, with one of their blocks in each `stride` compared to it.
+pub(super) fn encode(
+    storage: &dyn Storage,
+    sources: &[Source],
+    span: Span,
+    stride: usize,
+) -> Result<Arc<[u8]>, Error> {
+    let segments: Vec<_> = sources.iter().map(|(_, segment)| Arc::clone(segment)).collect();
+    let bytes = v2::seal(&segments, span)
+        .map_err(|it| storage.blame(Name::Segment(sources[it.source].0), it.fault))?;
+    let bytes: Arc<[u8]> = bytes.into();
+    let new = Sealed::open(Box::new(Arc::clone(&bytes)), span, &Arc::default());
+    if new.and_then(|new| new.agrees_with(&segments, stride)) != Ok(true) {
+        let path = storage.directory().join(Name::Segment(span).to_string());
+        let fault = Fault::Damaged("its new form does not read back");
+        return Err(fault.in_file(path, "nothing was replaced; please report this"));
+    }
+    Ok(bytes)
+}
 
 pub struct Sealer {
     shared: Arc<Shared>,
@@ -80,8 +101,7 @@ impl Sealer {
         }
     }
 
-    /// Writes the lines of `sources` as `file`, having compared one of their blocks in each `stride`
-    /// with what it is about to write.
+    /// Writes what [`encode`] gives as `file`.
     fn publish(
         &self,
         sources: &[Source],
@@ -90,15 +110,7 @@ impl Sealer {
     ) -> Result<Arc<dyn Segment>, Error> {
         let files = &self.shared.files;
         let path = |span| files.storage.path(Name::Segment(span));
-        let segments: Vec<_> = sources.iter().map(|(_, segment)| Arc::clone(segment)).collect();
-        let bytes = v2::seal(&segments, file.span)
-            .map_err(|it| it.fault.in_segment(path(sources[it.source].0)))?;
-        let bytes: Arc<[u8]> = bytes.into();
-        let new = Sealed::open(Box::new(Arc::clone(&bytes)), file.span, &Arc::default());
-        if new.and_then(|new| new.agrees_with(&segments, stride)) != Ok(true) {
-            let fault = Fault::Damaged("its new form does not read back");
-            return Err(fault.in_file(path(file.span), "nothing was replaced; please report this"));
-        }
+        let bytes = encode(&*files.storage, sources, file.span, stride)?;
         files.storage.publish(Name::Segment(file.span), &bytes)?;
         let sealed = file.open(files)?.ok_or(Fault::Damaged("it is missing"));
         let checked = sealed.and_then(|sealed| Ok(sealed.check().map(|()| sealed.segment())?));

@@ -7,13 +7,12 @@ use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::Duration;
 
 use memmap2::{Advice, Mmap};
 use rustix::fs::XattrFlags;
 
-use super::error::Error;
+use super::error::{Error, Fault};
 use super::names::{Name, TEMPORARY};
 
 /// [`Disk::is_locked`] holds the lock for a moment, which must not keep a writer from starting.
@@ -27,33 +26,40 @@ const ADVISED: usize = 128 << 10;
 pub type Bytes = Box<dyn Content>;
 
 pub trait Content: Send + Sync {
-    fn all(&self) -> &[u8];
+    fn size(&self) -> usize;
 
-    /// Must come before these bytes are read.
+    /// `None` beyond its end, or if the bytes cannot be had.
+    fn bytes(&self, range: Range<usize>) -> Option<&[u8]>;
+
+    /// Says that these bytes are about to be read, so that they can be fetched at once.
     fn prepare(&self, _: Range<usize>) {}
 }
 
-impl Content for Vec<u8> {
-    fn all(&self) -> &[u8] {
-        self
+impl<T: AsRef<[u8]> + Send + Sync> Content for T {
+    fn size(&self) -> usize {
+        self.as_ref().len()
     }
-}
 
-impl Content for Arc<[u8]> {
-    fn all(&self) -> &[u8] {
-        self
+    fn bytes(&self, range: Range<usize>) -> Option<&[u8]> {
+        self.as_ref().get(range)
     }
 }
 
 /// Its read-ahead is off, since that would bring in all of a segment for a look at its header.
-impl Content for Mmap {
-    fn all(&self) -> &[u8] {
-        self
+struct Mapping(Mmap);
+
+impl Content for Mapping {
+    fn size(&self) -> usize {
+        self.0.len()
+    }
+
+    fn bytes(&self, range: Range<usize>) -> Option<&[u8]> {
+        self.0[..].get(range)
     }
 
     fn prepare(&self, range: Range<usize>) {
         for start in range.clone().step_by(ADVISED).filter(|_| range.len() > 2 * 4096) {
-            _ = self.advise_range(Advice::WillNeed, start, ADVISED.min(range.end - start));
+            _ = self.0.advise_range(Advice::WillNeed, start, ADVISED.min(range.end - start));
         }
     }
 }
@@ -80,6 +86,43 @@ pub trait Storage: Send + Sync {
     fn remove(&self, name: &str) -> io::Result<()>;
     /// Makes the creations, renames and removals so far durable.
     fn sync_directory(&self) -> io::Result<()>;
+
+    /// Durably replaces what follows the first `keep` bytes of a file with `pieces`.
+    fn write(&self, name: &str, keep: u64, pieces: &[&[u8]]) -> io::Result<()> {
+        let mut file = self.open(name, keep)?;
+        pieces.iter().try_for_each(|piece| file.append(piece))?;
+        file.sync()
+    }
+
+    /// Makes a file appear whole and durable, or not at all. After an error it may be either.
+    fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        let temporary = format!("{name}{TEMPORARY}");
+        let written = self.write(&temporary, 0, &[bytes]).and_then(|()| {
+            // What it replaces may be the only other copy.
+            if self.read(&temporary)? != bytes {
+                return Err(io::Error::other("it does not read back as it was written"));
+            }
+            self.rename(&temporary, name)
+        });
+        if written.is_err() {
+            // Frees the space now. If this fails too, the next start does it.
+            _ = self.remove(&temporary);
+        }
+        written.and_then(|()| self.sync_directory())
+    }
+
+    /// The error for a segment or a digest that did not read as it should.
+    fn blame(&self, name: Name, fault: Fault) -> Error {
+        let path = self.directory().join(name.to_string());
+        match name {
+            Name::Digest(_) => fault.in_file(path, "no line is lost, and oespd makes it again"),
+            _ => fault.in_segment(path),
+        }
+    }
+
+    fn has_manifest(&self) -> bool {
+        true
+    }
 }
 
 pub trait Appender {
@@ -106,30 +149,8 @@ impl dyn Storage {
         })
     }
 
-    /// Durably replaces what follows the first `keep` bytes of a file with `pieces`.
-    pub fn write(&self, name: &str, keep: u64, pieces: &[&[u8]]) -> io::Result<()> {
-        let mut file = self.open(name, keep)?;
-        pieces.iter().try_for_each(|piece| file.append(piece))?;
-        file.sync()
-    }
-
-    /// Makes a file appear whole and durable, or not at all. After an error it may be either.
     pub fn publish(&self, name: Name, bytes: &[u8]) -> Result<(), Error> {
-        self.on("write", name, |name| {
-            let temporary = format!("{name}{TEMPORARY}");
-            let written = self.write(&temporary, 0, &[bytes]).and_then(|()| {
-                // What it replaces may be the only other copy.
-                if self.read(&temporary)? != bytes {
-                    return Err(io::Error::other("it does not read back as it was written"));
-                }
-                self.rename(&temporary, name)
-            });
-            if written.is_err() {
-                // Frees the space now. If this fails too, the next start does it.
-                _ = self.remove(&temporary);
-            }
-            written.and_then(|()| self.sync_directory())
-        })
+        self.on("write", name, |name| self.replace(name, bytes))
     }
 
     /// Removes a file unless it is gone already.
@@ -235,7 +256,7 @@ impl Storage for Disk {
         // notices by its signature and maps it afresh, and every read of it is bounds-checked.
         let mapping = unsafe { Mmap::map(&file) }?;
         _ = mapping.advise(Advice::Random);
-        Ok(Box::new(mapping))
+        Ok(Box::new(Mapping(mapping)))
     }
 
     fn open(&self, name: &str, keep: u64) -> io::Result<Box<dyn Appender>> {

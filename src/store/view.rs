@@ -1,6 +1,5 @@
 //! One segment as a query sees it, whether it is sealed or live. Errors here name its file.
 
-use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use super::block::{Block, Label, LineNumber, StreamId};
@@ -11,6 +10,7 @@ use super::filter::{Filter, Plan};
 use super::names::{Name, Span};
 use super::segment::live::{Halves, Listing, Live, Slot};
 use super::segment::{Alike, BlockReader, Grain, Sealed, Segment, Selection, Summary};
+use super::storage::Storage;
 use crate::grammar::Needle;
 use crate::time::Millis;
 
@@ -105,21 +105,24 @@ impl Part {
             State::Live(listing) => Some(listing.clone()),
             State::Halves(halves) => Some(halves.clone()),
         };
-        let path = || self.files.storage.path(Name::Segment(self.span)).into();
+        let origin = || Origin(Arc::clone(&self.files.storage), self.span);
         let segment = segment.filter(|segment| segment.summary().lines > 0);
-        Ok(segment.map(|segment| View { segment, path: path() }))
+        Ok(segment.map(|segment| View { segment, origin: origin() }))
     }
 }
 
 /// A [`Segment`], which documents its methods.
 pub struct View {
     segment: Arc<dyn Segment>,
-    /// The file that it is in, or will be.
-    path: Arc<Path>,
+    origin: Origin,
 }
 
-fn named<T>(result: Result<T, Fault>, path: &Path) -> Result<T, Error> {
-    result.map_err(|fault| fault.in_segment(path.into()))
+/// The file that a segment is in, or will be.
+#[derive(Clone)]
+struct Origin(Arc<dyn Storage>, Span);
+
+fn named<T>(result: Result<T, Fault>, Origin(storage, span): &Origin) -> Result<T, Error> {
+    result.map_err(|fault| storage.blame(Name::Segment(*span), fault))
 }
 
 impl View {
@@ -130,35 +133,35 @@ impl View {
         grain: Grain,
     ) -> Result<Selection, Error> {
         let filter = if plan == Some(Plan::Scan) { &Filter::Everything } else { filter };
-        named(self.segment.select(filter, plan, grain), &self.path)
+        named(self.segment.select(filter, plan, grain), &self.origin)
     }
 
     pub fn label(&self, block: &Block) -> Result<Label, Error> {
-        named(self.segment.label(block), &self.path)
+        named(self.segment.label(block), &self.origin)
     }
 
     pub fn labels(&self) -> Result<Vec<Label>, Error> {
-        named(self.segment.labels(), &self.path)
+        named(self.segment.labels(), &self.origin)
     }
 
     pub fn find(&self, stream: StreamId, line: LineNumber) -> Result<Option<Block>, Error> {
-        named(self.segment.find(stream, line), &self.path)
+        named(self.segment.find(stream, line), &self.origin)
     }
 
     pub fn weight(&self, block: &Block) -> Result<f64, Error> {
-        named(self.segment.weight(block), &self.path)
+        named(self.segment.weight(block), &self.origin)
     }
 
     pub fn cursor(&self, bytes: u64) -> Result<Cursor, Error> {
-        let reader = named(Arc::clone(&self.segment).reader(bytes), &self.path)?;
-        Ok(Cursor { reader, path: Arc::clone(&self.path) })
+        let reader = named(Arc::clone(&self.segment).reader(bytes), &self.origin)?;
+        Ok(Cursor { reader, origin: self.origin.clone() })
     }
 }
 
 /// A [`BlockReader`], which documents its methods.
 pub struct Cursor {
     reader: Box<dyn BlockReader>,
-    path: Arc<Path>,
+    origin: Origin,
 }
 
 impl Cursor {
@@ -167,22 +170,22 @@ impl Cursor {
     }
 
     pub fn read(&mut self, block: &Block, text: &mut Vec<u8>) -> Result<(), Error> {
-        named(self.reader.read(block, text), &self.path)
+        named(self.reader.read(block, text), &self.origin)
     }
 
     pub fn times(&mut self, block: &Block, wanted: &[u32]) -> Result<Vec<Millis>, Error> {
-        named(self.reader.times(block, wanted), &self.path)
+        named(self.reader.times(block, wanted), &self.origin)
     }
 
     pub fn template_keys(&mut self, block: &Block) -> Result<Option<Vec<u64>>, Error> {
-        named(self.reader.template_keys(block, Alike::NumbersAndIds), &self.path)
+        named(self.reader.template_keys(block, Alike::NumbersAndIds), &self.origin)
     }
 
     pub fn template(&mut self, block: &Block, line: u32) -> Result<Vec<u8>, Error> {
-        named(self.reader.template(block, line), &self.path)
+        named(self.reader.template(block, line), &self.origin)
     }
 
     pub fn holding(&mut self, block: &Block, needle: &Needle) -> Result<Option<Vec<u32>>, Error> {
-        named(self.reader.holding(block, needle), &self.path)
+        named(self.reader.holding(block, needle), &self.origin)
     }
 }

@@ -7,8 +7,9 @@ use clap::Args;
 use super::client::Target;
 use super::terminal::{Terminal, complain};
 use super::{hints, query, sources};
-use crate::answer::{Failure, Offline, check_deletion};
-use crate::protocol::{Mode, Query, Request};
+use crate::answer::{self, Failure, Offline, check_deletion};
+use crate::protocol::{Done, Mode, Query, Request};
+use crate::query::Engine;
 use crate::render::counted;
 
 /// The lines that are shown of those that would go.
@@ -35,6 +36,11 @@ impl Arguments {
     pub fn run(self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
         let query = self.selection.into_query(target, terminal)?;
         check_deletion(&query)?;
+        if target.is_many() && query.last.or(query.max_count).is_some() {
+            return Err(
+                "over many hosts, delete takes --since and --until, and not --last or -m".into()
+            );
+        }
         let ask =
             |query, terminal: &mut Terminal| target.ask(Request::Query(Box::new(query)), terminal);
         if !self.yes {
@@ -65,7 +71,18 @@ impl Arguments {
                 target.ask(Request::Status {}, terminal)?;
                 Offline::open(directory)?.delete(query, terminal)?
             }
-            Target::Daemon(_) => target.ask(Request::Delete(Box::new(query)), terminal)?,
+            Target::Archive(_, archive, fleet) => {
+                let mut lines = 0;
+                for host in fleet.hosts.iter().map(|host| host.name()) {
+                    let engine = Engine::new(archive.read(host, &(0..=u64::MAX))?);
+                    let remove = |doomed, _: &mut _| Ok(archive.delete(host, &doomed)?);
+                    lines += answer::delete(&engine, query.clone(), terminal, remove)?
+                        .lines
+                        .unwrap_or(0);
+                }
+                Done { lines: Some(lines), ..Done::default() }
+            }
+            _ => target.ask(Request::Delete(Box::new(query)), terminal)?,
         };
         terminal.print(&format!("{} deleted\n", counted(done.lines.unwrap_or(0), "line")))?;
         Ok(terminal.exit_code(true))

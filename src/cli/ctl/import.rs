@@ -63,6 +63,7 @@ impl Arguments {
         let offline = match target {
             Target::Store(directory, _) => Some(Offline::open(directory)?),
             Target::Daemon(_) => None,
+            _ => return Err("import takes no --host or --archive".into()),
         };
         let mut importer =
             Importer { settings, target, offline, terminal, sum: Sum::default(), failed: false };

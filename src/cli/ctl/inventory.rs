@@ -25,7 +25,7 @@ pub fn run(json: bool, target: &Target, terminal: &mut Terminal) -> Result<ExitC
 }
 
 fn as_json(
-    StoredSource { path, lines, raw_bytes, stored_bytes, first, last }: &StoredSource,
+    StoredSource { host, path, lines, raw_bytes, stored_bytes, first, last }: &StoredSource,
 ) -> String {
     let mut object = json!({
         "path": String::from_utf8_lossy(&path.0),
@@ -35,6 +35,9 @@ fn as_json(
         "first": first.rfc3339(),
         "last": last.rfc3339(),
     });
+    if let Some(host) = host {
+        object["host"] = host.as_str().into();
+    }
     if str::from_utf8(&path.0).is_err() {
         object["path_base64"] = STANDARD.encode(&path.0).into();
     }
@@ -52,7 +55,7 @@ fn as_table(sources: &[StoredSource]) -> String {
             stored,
             time(it.first),
             time(it.last),
-            escape(&it.path.0).into(),
+            it.host.iter().map(|host| format!("{host}:")).collect::<String>() + &escape(&it.path.0),
         ]
     });
     let (left, right) = (Align::Left, Align::Right);

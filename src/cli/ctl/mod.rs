@@ -1,25 +1,30 @@
 //! `oespctl`.
 
+mod archive;
 mod browse;
 mod client;
 mod delete;
+mod exchange;
 mod hints;
 mod import;
 mod inventory;
+mod place;
 mod prometheus;
 mod query;
+mod relay;
 mod sources;
+mod ssh;
 mod status;
 mod terminal;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::OnceLock;
 
 use clap::{Parser, Subcommand};
 
 use self::client::Target;
+use self::place::{Place, SOCKET_VARIABLE};
 use self::sources::Sources;
 use self::terminal::Terminal;
 use super::{index, manual};
@@ -33,17 +38,13 @@ use crate::protocol::Request;
 Examples:
   oespctl query 'connection refused'
   oespctl query -i timeout --since -1h -C 2
+  oespctl query --host web1 --host web2 req-7f3a9c
   oespctl status")]
 pub struct Arguments {
-    /// The daemon's socket [default: the user's daemon, then the system's]
-    #[arg(long, global = true, value_name = "PATH", env = SOCKET_VARIABLE, hide_env_values = true)]
-    #[arg(help_heading = "Where")]
-    socket: Option<OsString>,
-    /// Use this store with no daemon: a stopped one, a copy, or a new one to import into
-    #[arg(long, global = true, value_name = "DIR", help_heading = "Where")]
-    data_dir: Option<PathBuf>,
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    place: Place,
 }
 
 // Building only the flags of the command that is run makes the start quicker.
@@ -90,6 +91,12 @@ enum Command {
     Reload,
     /// Check every checksum in the store
     Verify,
+    /// Keep sealed segments in object storage, where --archive searches them
+    #[command(subcommand)]
+    Archive(archive::Command),
+    /// Join standard input and output to the daemon's socket, as --host has ssh do
+    #[command(hide = true)]
+    Relay,
     /// Build and search the self-index of any one file, with no daemon
     #[command(subcommand)]
     Index(index::Command),
@@ -114,14 +121,11 @@ impl Arguments {
         };
         let (_, flags) = words.split_first().filter(|(command, _)| *command == "query")?;
         Some(Arguments {
-            socket,
-            data_dir: None,
+            place: Place::of_socket(socket),
             command: Command::Query(Box::new(query::Arguments::plain(flags)?)),
         })
     }
 }
-
-const SOCKET_VARIABLE: &str = "OESP_SOCKET";
 
 /// grep's exit code for an error.
 const TROUBLE: u8 = 2;
@@ -143,18 +147,21 @@ pub fn main() -> ExitCode {
 }
 
 fn run(
-    Arguments { socket, data_dir, command }: Arguments,
+    Arguments { place, command }: Arguments,
     terminal: &mut Terminal,
 ) -> Result<ExitCode, Failure> {
-    let socket = socket.filter(|socket| !socket.is_empty()).map(PathBuf::from);
-    let target =
-        data_dir.map_or(Target::Daemon(socket), |path| Target::Store(path, OnceLock::new()));
+    let target = place.target()?;
     let request = match command {
         Command::Query(arguments) => return arguments.run(&target, terminal),
-        Command::Browse(arguments) => return arguments.run(target, terminal),
+        Command::Browse(arguments) => return arguments.run(target, &place.as_flags(), terminal),
+        Command::Archive(command) => return command.run(&place, &target, terminal),
+        Command::Relay => return relay::run(&target),
         Command::Status(arguments) => return arguments.run(&target, terminal),
         Command::Import(arguments) => return arguments.run(&target, terminal),
         Command::Sources { json } => return inventory::run(json, &target, terminal),
+        Command::Delete(_) if place.has_segments() => {
+            return Err("delete takes no --segments".into());
+        }
         Command::Delete(arguments) => return arguments.run(&target, terminal),
         Command::Index(command) => return command.run(),
         Command::Manual { directory } => return manual::write(&directory),

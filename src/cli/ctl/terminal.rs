@@ -133,7 +133,7 @@ impl Observer for Terminal {
     }
 
     fn check(&mut self) -> io::Result<()> {
-        Ok(())
+        self.pause(Duration::ZERO)
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::postings::{Layout, Postings};
 use crate::codec::{Input, Malformed, Output};
-use crate::store::error::{Error, Fault};
+use crate::store::error::Error;
 use crate::store::names::{Name, SegmentNumber, Span};
 use crate::store::record::Kind;
 use crate::store::segment::file::{self, File};
@@ -85,7 +85,7 @@ impl Digest {
         let signature = storage.on("read", name, |name| storage.signature(name))?;
         let opened = File::open(&KIND, storage.on("read", name, |name| storage.map(name))?, span)
             .and_then(|file| Ok((read_members(&file)?, file)));
-        let (members, file) = opened.map_err(|fault| fault.in_file(storage.path(name), REMEDY))?;
+        let (members, file) = opened.map_err(|fault| storage.blame(name, fault))?;
         let (storage, cache, (census, damaged)) =
             (storage.clone(), cache.clone(), Default::default());
         Ok(Digest { span, members, file, storage, signature, cache, census, damaged })
@@ -121,9 +121,7 @@ impl Digest {
     pub fn verify(&self) -> Result<(), Error> {
         let is_there = self.attempt(|| self.check_signature()).is_some();
         if is_there && self.attempt(|| self.file.check_every_page()).is_none() {
-            return Err(
-                Fault::from(Malformed).in_file(self.storage.path(Name::Digest(self.span)), REMEDY)
-            );
+            return Err(self.storage.blame(Name::Digest(self.span), Malformed.into()));
         }
         Ok(())
     }
@@ -145,8 +143,6 @@ impl Digest {
         })
     }
 }
-
-const REMEDY: &str = "no line is lost, and oespd makes it again";
 
 fn read_members(file: &File) -> Result<Vec<Listed>, Malformed> {
     if file.sections() != CENSUS + 3 {

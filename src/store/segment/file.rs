@@ -48,8 +48,8 @@ pub struct File {
 impl File {
     /// Opens the file that should hold the segments `span`.
     pub fn open(kind: &Kind, bytes: Bytes, span: Span) -> Result<File, Fault> {
-        bytes.prepare(0..bytes.all().len().min(PAGE));
-        let (version, mut input) = kind.open(bytes.all())?;
+        let head = bytes.bytes(0..bytes.size().min(PAGE)).ok_or(Malformed)?;
+        let (version, mut input) = kind.open(head)?;
         let mut header = record::read(&mut input, Place::AFTER_PREAMBLE)?;
         if [header.number::<u64>()?, header.number()?] != [span.first.0, span.last.0] {
             return Err(Fault::Damaged("it holds another segment than its name says"));
@@ -61,10 +61,10 @@ impl File {
             ends.push(size);
         }
         let pages = size.div_ceil(PAGE);
-        if input.rest().len() != size + 4 * pages {
+        let start = head.len() - input.rest().len();
+        if bytes.size() != start + size + 4 * pages {
             return Err(Fault::Damaged("its length is wrong"));
         }
-        let start = bytes.all().len() - input.rest().len();
         let checked = (0..pages.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         Ok(File { bytes, version, summary, body: start..start + size, ends, checked })
     }
@@ -116,8 +116,10 @@ impl File {
     #[inline(never)]
     fn check(&self, pages: impl Iterator<Item = usize>) -> Result<(), Malformed> {
         for page in pages {
-            let [bytes, checksum] = self.locate(page..page + 1).map(|it| &self.bytes.all()[it]);
-            if crc32fast::hash(bytes).to_le_bytes() != checksum {
+            let [bytes, checksum] = self.locate(page..page + 1).map(|it| self.bytes.bytes(it));
+            if crc32fast::hash(bytes.ok_or(Malformed)?).to_le_bytes()
+                != checksum.ok_or(Malformed)?
+            {
                 return Err(Malformed);
             }
             self.checked[page / 64].fetch_or(1 << (page % 64), Relaxed);
@@ -141,8 +143,11 @@ impl<'a> Section<'a> {
 
     #[inline]
     fn unchecked(&self, range: Range<usize>) -> Result<&'a [u8], Malformed> {
-        let body = &self.file.bytes.all()[self.file.body.start..];
-        body[self.start..self.end].get(range).ok_or(Malformed)
+        if range.start > range.end || range.end > self.end - self.start {
+            return Err(Malformed);
+        }
+        let start = self.file.body.start + self.start;
+        self.file.bytes.bytes(start + range.start..start + range.end).ok_or(Malformed)
     }
 
     #[inline]

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::cache::Cache;
 use super::contract::{Grain, Segment};
 use super::file::{File, SEGMENT};
+use super::transient::Transient;
 use super::{v1, v2};
 use crate::codec::Malformed;
 use crate::store::error::Fault;
@@ -16,6 +17,8 @@ use crate::store::storage::Bytes;
 pub enum Sealed {
     V1(Arc<v1::Sealed>),
     V2(Arc<v2::Sealed>),
+    /// Of either version, and not opened until it is read.
+    Transient(Arc<Transient>),
 }
 
 impl Sealed {
@@ -33,6 +36,7 @@ impl Sealed {
         match self {
             Sealed::V1(segment) => segment.clone(),
             Sealed::V2(segment) => segment.clone(),
+            Sealed::Transient(segment) => segment.clone(),
         }
     }
 
@@ -45,6 +49,7 @@ impl Sealed {
         match self {
             Sealed::V1(segment) => segment.file.check_every_page(),
             Sealed::V2(segment) => segment.file().check_every_page().and_then(|()| segment.load()),
+            Sealed::Transient(segment) => segment.labels().map(drop).map_err(|_| Malformed),
         }
     }
 

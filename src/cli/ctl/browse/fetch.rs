@@ -10,7 +10,8 @@ use parking_lot::Mutex;
 
 use crate::answer::{Failure, Output};
 use crate::browse::{Answer, Ask, Rows, Slot, Trouble};
-use crate::cli::ctl::client::{CutShort, Target};
+use crate::cli::ctl::client::Target;
+use crate::cli::ctl::exchange::CutShort;
 use crate::protocol::{Done, Position, Query, Request};
 use crate::query::Observer;
 
@@ -75,7 +76,7 @@ impl Sink {
                 Trouble::Refused(error.to_string())
             }
         };
-        if let Target::Store(..) = target {
+        if !matches!(target, Target::Daemon(_)) {
             return target.ask(request, self).map_err(refused);
         }
         let mut exchange = target.send(request).map_err(|_| Trouble::Unreachable)?;

@@ -37,7 +37,12 @@ enum Message {
 }
 
 impl Arguments {
-    pub fn run(self, target: Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
+    pub fn run(
+        self,
+        target: Target,
+        place: &[Vec<u8>],
+        terminal: &mut Terminal,
+    ) -> Result<ExitCode, Failure> {
         if !terminal.is_screen() || !io::stdin().is_terminal() {
             return Err(
                 "browse needs a terminal; in a script or a pipe, use `oespctl query`".into()
@@ -48,8 +53,7 @@ impl Arguments {
         let nothing =
             Query { patterns: vec![Text::default()], max_count: Some(0), ..search.clone() };
         target.ask(Request::Query(Box::new(nothing)), &mut Captured::default())?;
-        let mut app = App::new(search, matches!(target, Target::Daemon(_)), terminal.wants_color());
-        let place = target.as_flags();
+        let mut app = App::new(search, target.is_live(), terminal.wants_color());
 
         let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGQUIT])?;
         let mut screen = ratatui::try_init()?;
@@ -64,7 +68,7 @@ impl Arguments {
             .and_then(|()| run(&mut app, &mut screen, Fetcher::new(target), signals));
         restore();
         let code = outcome?;
-        terminal.print(&(app.command(&place) + "\n"))?;
+        terminal.print(&(app.command(place) + "\n"))?;
         Ok(code.into())
     }
 }

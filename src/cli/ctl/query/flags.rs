@@ -193,7 +193,7 @@ pub(super) struct Printing {
     #[arg(long, alias = "colour", value_name = "WHEN", value_enum, default_value_t = Color::Auto)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "auto")]
     pub(super) color: Color,
-    /// The order of the lines [default: time on a terminal, source in a pipe]
+    /// The order of the lines [default: time on a terminal or for many hosts, else source]
     #[arg(long, value_enum, value_name = "ORDER")]
     pub(super) sort: Option<Order>,
     /// Print one JSON object a line

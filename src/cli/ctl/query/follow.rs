@@ -8,7 +8,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use crate::answer::{Failure, Output};
-use crate::cli::ctl::client::{CutShort, Exchange, Target};
+use crate::cli::ctl::client::Target;
+use crate::cli::ctl::exchange::{CutShort, Exchange};
 use crate::cli::ctl::sources;
 use crate::cli::ctl::terminal::{Terminal, complain};
 use crate::protocol::{Done, Mode, Position, Query, Request};
@@ -23,11 +24,17 @@ pub fn follow(
     target: &Target,
     terminal: &mut Terminal,
 ) -> Result<Done, Failure> {
-    if matches!(target, Target::Store(..)) {
-        return Err("--follow needs a running oespd; --data-dir reads a store as it is now".into());
+    if !target.is_live() {
+        return Err(
+            "--follow needs a running oespd; --data-dir and --archive read what is there now"
+                .into(),
+        );
     }
     if !quiet {
         warn_of_mistakes(&query, target)?;
+    }
+    if target.is_many() {
+        return target.ask(Request::Query(Box::new(query)), terminal);
     }
     let names = (query.mode == Mode::Files).then(HashSet::new);
     let mut followed = Followed { terminal, position: Position::default(), names, heard: false };

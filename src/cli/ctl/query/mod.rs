@@ -27,7 +27,7 @@ impl Arguments {
     pub fn run(mut self, target: &Target, terminal: &mut Terminal) -> Result<ExitCode, Failure> {
         let (query, sources) = std::mem::take(&mut self.selection).resolve(target)?;
         let (asked_for_help, no_messages) = (self.output.no_filename, self.output.no_messages);
-        let mut query = self.with_output(query, terminal);
+        let mut query = self.with_output(query, target, terminal);
         let summarises = !matches!(query.mode, Mode::Lines | Mode::Quiet | Mode::FilesWithoutMatch);
         if query.patterns.is_empty() && (query.follow || summarises) {
             query.patterns.push(Text::default());
@@ -69,7 +69,7 @@ impl Arguments {
         })
     }
 
-    fn with_output(self, query: Query, terminal: &Terminal) -> Query {
+    fn with_output(self, query: Query, target: &Target, terminal: &Terminal) -> Query {
         let Arguments { context, output, .. } = self;
         let modes = [
             (output.quiet, Mode::Quiet),
@@ -84,7 +84,7 @@ impl Arguments {
             follow: output.follow,
             sort: match output.sort {
                 Some(Order::Time) => Sort::Time,
-                None if terminal.is_screen() => Sort::Time,
+                None if terminal.is_screen() || target.is_many() => Sort::Time,
                 Some(Order::Source) | None => Sort::Source,
             },
             mode: modes.into_iter().find(|&(asked, _)| asked).map_or(Mode::Lines, |(_, mode)| mode),
@@ -146,6 +146,12 @@ fn describe(stats: &Stats, lines: u64) -> String {
         0 => String::new(),
         digested => format!("digests: {digested} more segments settled unopened\n"),
     };
+    let fetched = match stats.requests {
+        0 => String::new(),
+        requests => {
+            format!("archive: {} fetched in {requests} requests\n", HumanBytes(stats.bytes_fetched))
+        }
+    };
     format!(
         "plan:    index in {climbed} segments, scan in {scanned}, {skipped} skipped by time\n\
          {digests}\
@@ -155,6 +161,7 @@ fn describe(stats: &Stats, lines: u64) -> String {
          scope:   {time} blocks ruled out by time, {source} by source\n\
          blocks:  {blocks_read} of {blocks} read\n\
          text:    {read} searched, {built} of it built\n\
+         {fetched}\
          lines:   {lines} selected in {:.3} ms\n",
         stats.microseconds as f64 / 1000.0
     )

@@ -6,6 +6,18 @@ use std::os::unix::ffi::OsStrExt;
 /// The long flags whose value may look like a flag.
 const TAKE_ANY_VALUE: [&str; 6] = ["--regexp", "--extract", "--and", "--not", "--since", "--until"];
 
+/// The flags with a value that may stand before the command.
+const GLOBAL: [&str; 8] = [
+    "--socket",
+    "--data-dir",
+    "--archive",
+    "--host",
+    "--hosts",
+    "--parallel",
+    "--host-timeout",
+    "--segments",
+];
+
 /// The short flags that take the rest of their word as a value.
 const TAKE_THE_REST: [char; 7] = ['e', 'm', 'p', 'u', 'A', 'B', 'C'];
 
@@ -15,7 +27,7 @@ pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
     let (mut words, mut spelled) = (words.into_iter().peekable(), Vec::new());
     spelled.extend(words.next());
     while let Some(flag) = words.next_if(|word| word.as_encoded_bytes().starts_with(b"--")) {
-        let value = words.next_if(|_| flag == "--socket" || flag == "--data-dir");
+        let value = words.next_if(|_| GLOBAL.iter().any(|it| flag == *it));
         spelled.extend([flag].into_iter().chain(value));
     }
     let is_query = words.peek().is_some_and(|command| {
@@ -72,6 +84,7 @@ mod tests {
             assert_eq!(respell(words)[1..].join(" ".as_ref()), expected);
         };
         check("query -15 x", "query -C15 x");
+        check("--host a --archive b query -1 x", "--host a --archive b query -C1 x");
         check("--socket s query -n2i -3e -4", "--socket s query -C2 -ni -C3 -e -4");
         check("grep -e=500 -2ie=x -e -e=1", "grep -e =500 -C2 -ie =x -e -e=1");
         check("query --color never x --color x", "query --color=never x --color x");
