@@ -63,7 +63,8 @@ fn stalled_clients_on_long_lines_share_one_budget() {
     };
     let request = "{\"command\":\"query\",\"patterns\":[\"x\"]}\n";
     let stalled = [(); 40].map(|()| connect(&daemon, request));
-    wait_until("all are served", || client_threads(&daemon) >= stalled.len());
+    // While clients keep coming, only one thread waits for the next.
+    wait_until("all are served", || client_threads(&daemon) + 1 >= stalled.len());
     assert_eq!(daemon.ctl(&["query", "-h", "going"]), "still going\n");
     assert!(heap() < 150);
     std::thread::scope(|scope| {

@@ -13,7 +13,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from pyspark.sql import DataFrame, SparkSession
@@ -58,11 +58,12 @@ def search_cold(s3: Variables, store: Path, ids: Sequence[str], scratch: Path) -
         )
 
 
-def median_seconds(lines: DataFrame, ids: Sequence[str]) -> tuple[float, list[int]]:
+def median_seconds(load: Callable[[], DataFrame], ids: Sequence[str]) -> tuple[float, list[int]]:
     """Gives each id's number of lines too. A first query, which starts the workers, is left out."""
     times, counts = [], []
     for word in ["warm-up", *ids]:
         began = time.perf_counter()
+        lines = load()
         counts.append(len(lines.where(lines.line.contains(word)).collect()))
         times.append(time.perf_counter() - began)
     return statistics.median(times[1:]), counts[1:]
@@ -78,10 +79,10 @@ def compare_in_spark(
         with open(packed / f"{number}.gz", "wb") as output:
             subprocess.run(["gzip", "-6", "-c", log], stdout=output, check=True)
     archives = spark.read.format("oesp").options(**s3, oesp_cache_size="0")
-    ours, our_counts = median_seconds(archives.load("s3://logs/same"), ids)
-    theirs, their_counts = median_seconds(spark.read.text(str(packed)).toDF("line"), ids)
+    ours, our_counts = median_seconds(lambda: archives.load("s3://logs/same"), ids)
+    theirs, their_counts = median_seconds(lambda: spark.read.text(str(packed)).toDF("line"), ids)
     assert our_counts == their_counts, (our_counts, their_counts)
-    whole, _ = median_seconds(archives.load("s3://logs/store"), ids)
+    whole, _ = median_seconds(lambda: archives.load("s3://logs/store"), ids)
     text = sum(log.stat().st_size for log in logs)
     gzip = sum(file.stat().st_size for file in packed.iterdir())
     print(f"\n| Spark, {text / 1e9:.1f} GB of text | MB | median s |\n|---|--:|--:|")

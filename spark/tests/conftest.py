@@ -35,7 +35,7 @@ def ctl(program, s3, tmp_path_factory):
         cache = str(tmp_path_factory.mktemp("cache"))
         variables = {**os.environ, **s3, "TZ": "UTC", "OESP_CACHE_DIR": cache, **variables}
         command = [program, *map(str, arguments)]
-        done = subprocess.run(command, input=text, env=variables, capture_output=True)
+        done = subprocess.run(command, input=text, env=variables, capture_output=True, check=False)
         assert done.returncode in codes, done.stderr
         return done
 

@@ -65,12 +65,22 @@ def test_filters_are_pushed_down(load, everything, tmp_path, condition, tasks, f
     assert len(queries) == tasks and all(flag in call for call in queries)
 
 
-def test_a_filter_does_not_outlive_its_query(load, everything):
+def test_one_load_serves_many_scans(load, everything, tmp_path):
     logs = load()
-    assert logs.where("host = 'absent'").count() == 0
-    assert same(logs, everything)
     one, other = "line LIKE '%timeout%' AND host = 'db1'", "line LIKE '%ok%' AND host = 'web2'"
     assert same(logs.where(one).union(logs.where(other)), everything.where(f"{one} OR {other}"))
+    calls = (tmp_path / "calls").read_text()
+    assert "--regexp=ok --regexp=timeout" in calls and "--host=web1" not in calls
+    assert logs.where("host = 'absent'").count() == 0
+    assert same(logs, everything)
+
+
+def test_a_view_that_is_made_in_sql_is_whole(cluster, s3, program, rows, tmp_path):
+    options = {**s3, "path": URL, "oespctl": program, "oesp_cache_dir": tmp_path}
+    listed = ", ".join(f"{key} '{value}'" for key, value in options.items())
+    cluster[0].sql(f"CREATE TEMPORARY VIEW logs USING oesp OPTIONS ({listed})")
+    assert cluster[0].sql("SELECT * FROM logs WHERE host = 'db1'").count() == len(rows) / 3
+    assert cluster[0].table("logs").count() == len(rows)
 
 
 def test_an_error_is_not_an_empty_table(load):

@@ -209,7 +209,7 @@ pub fn style(asked: &protocol::Query) -> Style {
         invert: asked.invert,
         only_matching: asked.only_matching,
         no_filename: asked.no_filename,
-        no_group_separator: asked.no_group_separator,
+        no_group_separator: asked.no_group_separator || asked.before.or(asked.after).is_none(),
         line_number: asked.line_number,
         byte_offset: asked.byte_offset,
         color: asked.color,

@@ -74,7 +74,9 @@ pub fn skeleton(line: &[u8]) -> Vec<u8> {
     let (mut skeleton, mut end, mut count) = (Vec::with_capacity(line.len().min(256)), 0, 0);
     for span in words(line, false) {
         let (gap, word) = (&line[std::mem::replace(&mut end, span.end)..span.start], &line[span]);
-        let is_unit = || gap == b" " && UNITS.iter().any(|it| it.eq_ignore_ascii_case(word));
+        let is_key = line.get(end) == Some(&b'=');
+        let is_unit =
+            || gap == b" " && !is_key && UNITS.iter().any(|it| it.eq_ignore_ascii_case(word));
         let joins = || gap.iter().all(|&it| is_space(it) || it == b',' || it == b':');
         // Values in a row are one, so that lists of any length are alike.
         if skeleton.last() == Some(&ANY) && (is_value(word) && joins() || is_unit()) {
@@ -122,4 +124,15 @@ pub fn may_vary(skeleton: &[u8], span: &Range<usize>) -> bool {
         && !before.ends_with(b"=");
     let is_key = skeleton[span.end..].starts_with(b"=") || skeleton[span.end..].starts_with(b"\":");
     !(is_verb || is_key || methods.contains(&word) || is_level(word))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_unit_joins_its_number_unless_it_is_a_key() {
+        assert_eq!(skeleton(b"took 12 ms in all"), b"took \0 in all");
+        assert_eq!(skeleton(b"user=u7 ms=12"), b"user=\0 ms=\0");
+    }
 }

@@ -33,7 +33,7 @@ pub struct Skeleton {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Frame {
     pub kind: FrameKind,
-    /// It does not follow the line before it in their source, where that is to be shown.
+    /// It does not follow the line before it in their source, in an answer that has context.
     pub after_gap: bool,
     pub time: Millis,
     /// Of what is printed for it.

@@ -43,8 +43,6 @@ pub struct Context {
     before: u64,
     /// What each match is owed.
     due: Owed,
-    /// Lines that are not neighbours are to be told apart.
-    separate: bool,
     trails: BTreeMap<StreamId, Trail>,
     records: BTreeMap<StreamId, Entries>,
     /// The stream of the last line given.
@@ -58,7 +56,6 @@ impl Context {
         query.has_context().then(|| Context {
             before: query.before.unwrap_or(0),
             due: Owed { in_record: query.record, after: query.after.unwrap_or(0) },
-            separate: query.before.or(query.after).is_some(),
             trails: BTreeMap::new(),
             records: BTreeMap::new(),
             current: None,
@@ -175,8 +172,7 @@ impl Context {
         let trail = self.trails.entry(stream).or_default();
         let expected = std::mem::replace(&mut trail.next, LineNumber(number.0 + 1));
         let previous = self.current.replace(stream);
-        line.after_gap =
-            self.separate && previous.is_some_and(|last| (last, expected) != (stream, number));
+        line.after_gap = previous.is_some_and(|last| (last, expected) != (stream, number));
         line.owed = trail.owed;
         line
     }

@@ -94,10 +94,20 @@ impl Hosts {
                 );
                 lines = lines.replace(&format!("{name}:{path}"), &path);
             }
-            assert_eq!(lines, text(&expected.stdout), "{flags}: {}", text(&found.stderr));
+            assert_eq!(
+                without_examples(&lines),
+                without_examples(&text(&expected.stdout)),
+                "{flags}: {}",
+                text(&found.stderr)
+            );
             assert_eq!(found.status, expected.status, "{flags}: {}", text(&found.stderr));
         }
     }
+}
+
+/// Any line of a kind may be its example.
+fn without_examples(output: &str) -> Vec<&str> {
+    output.split('\n').filter_map(|line| line.split(",\"example\":").next()).collect()
 }
 
 /// With no daemon that it could reach by itself.

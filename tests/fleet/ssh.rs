@@ -120,7 +120,8 @@ pub fn check_following(hosts: &mut Hosts, ssh: &str) {
     expect(5);
 
     let busy = hosts.daemons.each_ref().map(sockets);
-    kill_process(Pid::from_child(&client.0), Signal::INT).unwrap();
+    // It does what Ctrl-C's signal does, and is not ignored if the tests run in the background.
+    kill_process(Pid::from_child(&client.0), Signal::TERM).unwrap();
     wait_until("the remote work has ended", || {
         hosts.daemons.iter().zip(busy).all(|(it, busy)| sockets(it) < busy)
     });

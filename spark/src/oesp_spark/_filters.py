@@ -63,6 +63,19 @@ class Search:
                     [re.escape(v) if is_exact else f".*{re.escape(v)}.*" for v in values]
                 )
 
+    def __or__(self, other: "Search") -> "Search":
+        """One that selects at least what either does."""
+        if self == other:
+            return self
+        return Search(
+            _either(self.texts, other.texts),
+            [text for text in self.unwanted if text in other.unwanted],
+            _either(self.sources, other.sources),
+            _either(self.hosts, other.hosts),
+            self.since and other.since and min(self.since, other.since),
+            self.until and other.until and max(self.until, other.until),
+        )
+
     def may_select(self, host: str, first: datetime, last: datetime) -> bool:
         """Whether a host's lines of these times need to be searched."""
         return (
@@ -73,8 +86,7 @@ class Search:
 
     def flags(self) -> list[str]:
         """For `oespctl query`."""
-        # The longer a string is, the fewer lines have it.
-        first, *others = sorted(self.texts, key=lambda it: -min(map(len, it))) or [[""]]
+        first, *others = _rarest_first(self.texts) or [[""]]
         times = [("since", self.since), ("until", self.until)]
         return [
             *(f"--regexp={text}" for text in first),
@@ -87,6 +99,18 @@ class Search:
                 if time
             ),
         ]
+
+
+def _rarest_first(lists: list[list[str]]) -> list[list[str]]:
+    """The longer a string is, the fewer lines have it."""
+    return sorted(lists, key=lambda it: -min(map(len, it)))
+
+
+def _either(ours: list[list[str]], theirs: list[list[str]]) -> list[list[str]]:
+    if not (ours and theirs):
+        return []
+    both = sorted({*_rarest_first(ours)[0], *_rarest_first(theirs)[0]})
+    return [both] if _are_plain(both) else []
 
 
 def _are_plain(values: Sequence[object]) -> bool:

@@ -11,6 +11,7 @@ from pyspark.sql.datasource import DataSource, DataSourceReader, Filter, InputPa
 
 from oesp_spark._filters import Search
 from oesp_spark._oespctl import Oespctl
+from oesp_spark._sharing import shared_search
 
 COLUMNS = "time timestamp, host string, source string, line_number bigint, line string"
 
@@ -67,8 +68,7 @@ class Reader(DataSourceReader):
     search: Search
 
     def pushFilters(self, filters: list[Filter]) -> Iterable[Filter]:
-        for condition in filters:
-            self.search.narrow(condition)
+        self.search = shared_search(filters)
         return filters
 
     def partitions(self) -> Sequence[Segments]:
