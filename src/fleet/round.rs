@@ -140,9 +140,9 @@ impl Round<'_> {
         let mut messages = failed.iter().map(|(host, cause)| format!("{host}: {cause}"));
         match &failed[..] {
             _ if failed.len() < self.hosts() => Ok(messages.try_for_each(|it| output.damage(it))?),
-            // The request itself is at fault then, as a bad regex is.
-            [(_, cause), _, ..] if failed.iter().all(|other| other.1 == *cause) => {
-                Err(cause.clone().into())
+            [(_, cause), ..] if failed.iter().all(|other| other.1 == *cause) => {
+                let names = Vec::from_iter(failed.iter().map(|it| it.0));
+                Err(format!("{}: {cause}", names.join(", ")).into())
             }
             _ => Err(Vec::from_iter(messages).join("\n").into()),
         }

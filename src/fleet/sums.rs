@@ -7,9 +7,11 @@ use jiff::tz::TimeZone;
 
 use super::round::{Answers, Fleet};
 use crate::protocol::{
-    Backlog, Bucket, Done, Histogram, Stats, Status, StoredSource, Text, Top, TopValue,
+    Backlog, Bucket, Done, Histogram, SourceStatus, Stats, Status, StoredSource, Text, Top,
+    TopValue,
 };
 use crate::query::Buckets;
+use crate::render::counted;
 
 /// All but the summaries.
 pub fn total(fleet: &Fleet, answers: &Answers) -> Done {
@@ -42,26 +44,40 @@ pub fn total(fleet: &Fleet, answers: &Answers) -> Done {
                 first_unreadable.take().or(more.first_unreadable.as_ref().map(named));
         }
         if let Some(more) = &done.status {
-            let Status { version, lines, raw_bytes, stored_bytes, segments, warnings, .. } =
-                total.status.get_or_insert_default();
-            version.clone_from(&more.version);
-            *lines += more.lines;
-            *raw_bytes += more.raw_bytes;
-            *stored_bytes += more.stored_bytes;
-            *segments += more.segments;
-            warnings.extend(more.warnings.iter().map(named));
+            let data_dir = counted(answers.len() as u64, "host");
+            let all = total.status.get_or_insert_with(|| Status { data_dir, ..Status::default() });
+            add_status(all, more, host);
         }
     }
     total.sources.sort_by_key(|source| Reverse(source.stored_bytes));
     total
 }
 
-fn add_stats(all: &mut Stats, more: &Stats) {
-    macro_rules! add {
-        ($($field:ident)*) => { $(all.$field += more.$field;)* };
+macro_rules! add {
+    ($all:ident, $more:ident: $($field:ident)*) => { $($all.$field += $more.$field;)* };
+}
+
+/// It has the shortest uptime, and the oldest checkpoint.
+fn add_status(all: &mut Status, more: &Status, host: &str) {
+    add!(all, more: lines raw_bytes unsaved_bytes stored_bytes segments outdated_segments);
+    add!(all, more: live_bytes live_memory_bytes ingested_bytes bytes_per_second lag_bytes);
+    for (list, word) in [(&mut all.version, &more.version), (&mut all.state, &more.state)] {
+        if !list.split('/').any(|it| it == word) {
+            *list = if list.is_empty() { word.clone() } else { format!("{list}/{word}") };
+        }
     }
-    add!(climbed scanned skipped digested steps blocks blocks_read bytes_read bytes_built);
-    add!(ruled_out_by_climb ruled_out_by_filter ruled_out_by_values ruled_out_by_time ruled_out_by_source);
+    all.started = all.started.max(more.started);
+    all.last_checkpoint = all.last_checkpoint.into_iter().chain(more.last_checkpoint).min();
+    all.warnings.extend(more.warnings.iter().map(|warning| format!("{host}: {warning}")));
+    let named =
+        |it: &SourceStatus| SourceStatus { path: format!("{host}:{}", it.path), ..it.clone() };
+    all.sources.extend(more.sources.iter().map(named));
+}
+
+fn add_stats(all: &mut Stats, more: &Stats) {
+    add!(all, more: climbed scanned skipped digested steps blocks blocks_read bytes_read bytes_built);
+    add!(all, more: ruled_out_by_climb ruled_out_by_filter ruled_out_by_values);
+    add!(all, more: ruled_out_by_time ruled_out_by_source);
     all.microseconds = all.microseconds.max(more.microseconds);
 }
 

@@ -131,6 +131,9 @@ pub fn check_following(hosts: &mut Hosts, ssh: &str) {
 fn hosts_answer_as_one_store_and_no_shell_sees_the_query() {
     let hosts = Hosts::new();
     check_answers(&hosts, &script(&hosts));
+    let status = text(&over(&script(&hosts), &["status"]).output().unwrap().stdout);
+    let parts = ["running, up", "3 hosts", "6 sealed", "web2:/"];
+    assert!(parts.iter().all(|part| status.contains(part)), "{status}");
     let calls = fs::read_to_string(hosts.all.path("ssh.calls")).unwrap();
     let expected = NAMES.map(|name| format!("-T -- {name} oespctl relay"));
     assert!(calls.lines().all(|call| expected.iter().any(|it| it == call)), "{calls}");
@@ -183,6 +186,8 @@ fn each_host_that_fails_is_named_and_the_rest_are_answered() {
     ] {
         assert!(said.contains(cause), "{said}");
     }
+    let all = over("echo 'no route' >&2; false", &["query", "x"]).output().unwrap();
+    assert_eq!(text(&all.stderr), "oespctl: db1, web1, web2: no route\n");
 }
 
 #[test]

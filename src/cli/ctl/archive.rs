@@ -99,10 +99,11 @@ fn push(
     target: &Target,
     terminal: &mut Terminal,
 ) -> Result<String, Failure> {
-    let directory: PathBuf = match target {
-        Target::Store(directory, _) => directory.clone(),
+    let (directory, unsealed): (PathBuf, _) = match target {
+        Target::Store(directory, _) => (directory.clone(), 0),
         Target::Daemon(_) => {
-            target.ask(Request::Status {}, terminal)?.status.unwrap_or_default().data_dir.into()
+            let status = target.ask(Request::Status {}, terminal)?.status.unwrap_or_default();
+            (status.data_dir.into(), status.live_bytes)
         }
         _ => return Err("archive push runs on the host whose store it copies".into()),
     };
@@ -113,8 +114,12 @@ fn push(
     let Pushed { added, replaced, bytes, warnings, damage } = archive.push(&name, &directory)?;
     warnings.iter().for_each(|warning| complain(warning));
     damage.iter().try_for_each(|error| terminal.damage(error.to_string()))?;
+    let rest = match unsealed {
+        0 => String::new(),
+        _ => format!("; {} of text waits for the next seal", HumanBytes(unsealed)),
+    };
     Ok(format!(
-        "{name}: {} added and {replaced} replaced, {}\n",
+        "{name}: {} added and {replaced} replaced, {}{rest}\n",
         counted(added, "segment"),
         HumanBytes(bytes)
     ))
