@@ -157,6 +157,10 @@ impl<'a> Search<'a> {
         found: &mut FixedBitSet,
     ) -> Result<bool, Malformed> {
         let (dictionary, lists) = (self.opened.dictionary()?, self.opened.whole(Part::Lists)?);
+        // Most ids that pass the sketch are not there, which shows sooner than the index is made.
+        if anchor.bytes().iter().any(u8::is_ascii_digit) && !anchor.is_in(&dictionary.text) {
+            return Ok(true);
+        }
         let index = self.opened.index(&dictionary, found.len())?;
         let worthwhile = FEWEST_STEPS + STEPS_PER_FRAME * candidates as u64;
         let mut budget =

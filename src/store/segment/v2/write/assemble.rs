@@ -46,7 +46,8 @@ pub fn seal(sources: &[Arc<dyn Segment>], span: Span) -> Result<Vec<u8>, Unreada
     let entries = || design.entries.iter().map(Vec::as_slice);
     let grammar = || {
         let grammar = dictionary::write(entries());
-        (sketch::of(&design.entries.join(&0), grammar.len()), grammar)
+        // This sketch gets twice the usual room, as a search that passes it must unpack the grammar.
+        (sketch::of(&design.entries.join(&0), 2 * grammar.len()), grammar)
     };
     let ((sketch, grammar), told) =
         rayon::join(grammar, || tell_all(&mut splits, &gathered, &design, &habits));
