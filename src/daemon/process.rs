@@ -61,6 +61,16 @@ fn return_freed_memory() {
     }
 }
 
+/// Gives back the free pages in the middle of the heap, of which sealing leaves many.
+#[allow(unsafe_code)]
+pub fn trim_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it takes a plain integer, and locks what it works on.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -62,6 +62,9 @@ fn run(mut sealer: Sealer, jobs: &Receiver<Job>, control: &Sender<Control>, heal
         let mut improve = || Ok(sealer.upgrade()? || sealer.merge()? || sealer.digest()?);
         let merged =
             sealed.and_then(|()| improve().map_err(|error: store::Error| error.to_string()));
+        if !asked.is_empty() || merged == Ok(true) {
+            super::process::trim_heap();
+        }
         wait = match merged {
             Ok(true) => Duration::ZERO,
             Ok(false) => TICK,

@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 /// The memory for all that one store keeps.
-const LIMIT: usize = 40 << 20;
+const LIMIT: usize = 24 << 20;
 
 /// One for each store. It holds what has been loaded, and lets go of what was not used again.
 #[derive(Default)]
