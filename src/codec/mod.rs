@@ -6,3 +6,10 @@ pub mod rans;
 mod varint;
 
 pub use varint::{Input, Malformed, Output};
+
+/// The content of a zstd frame that states its size, which must be `most` or less.
+pub fn unpack(frame: &[u8], most: usize) -> Result<Vec<u8>, Malformed> {
+    let size = zstd::zstd_safe::get_frame_content_size(frame).ok().flatten();
+    let size = size.filter(|&size| size <= most as u64).ok_or(Malformed)?;
+    zstd::bulk::decompress(frame, size as usize).map_err(|_| Malformed)
+}

@@ -43,9 +43,11 @@ pub fn write_table(table: &[Share], output: &mut Vec<u8>) {
 }
 
 pub fn read_table(input: &mut Input) -> Result<Vec<Share>, Malformed> {
-    let tokens = (0..input.number::<u16>()?)
-        .map(|_| Ok(Share { token: input.number()?, ..Share::default() }));
-    let mut table: Vec<Share> = tokens.collect::<Result<_, _>>()?;
+    let tokens = usize::from(input.number::<u16>()?);
+    let mut table = Vec::with_capacity(tokens);
+    for _ in 0..tokens {
+        table.push(Share { token: input.number()?, ..Share::default() });
+    }
     let mut first = TOTAL as u16;
     for share in table.iter_mut().skip(1) {
         share.frequency = input.number()?;

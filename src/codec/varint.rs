@@ -74,6 +74,10 @@ impl<'a> Input<'a> {
 
     #[inline]
     pub fn number<T: TryFrom<u64>>(&mut self) -> Result<T, Malformed> {
+        if let [byte @ ..0x80, rest @ ..] = self.0 {
+            self.0 = rest;
+            return u64::from(*byte).try_into().map_err(|_| Malformed);
+        }
         let mut number = 0;
         for shift in (0..64).step_by(7) {
             let byte = self.0.split_off_first().ok_or(Malformed)?;

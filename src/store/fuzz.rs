@@ -100,7 +100,7 @@ pub fn segment(bytes: &[u8]) -> bool {
     let mut input = Input::new(sections);
     let sections = std::iter::from_fn(|| input.bytes().ok()).enumerate().map(|(index, section)| {
         let packed =
-            is_compressed(version.into(), index).then(|| zstd::encode_all(section, 1).ok());
+            is_compressed(version.into(), index).then(|| zstd::bulk::compress(section, 1).ok());
         packed.flatten().unwrap_or_else(|| section.to_vec())
     });
     let span = SegmentNumber::FIRST.into();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::postings::{Layout, Postings};
-use crate::codec::{Input, Malformed, Output};
+use crate::codec::{self, Input, Malformed, Output};
 use crate::store::error::Error;
 use crate::store::names::{Name, SegmentNumber, Span};
 use crate::store::record::Kind;
@@ -136,10 +136,7 @@ impl Digest {
 
     pub(super) fn table(&self, table: Table) -> Result<Arc<Vec<u8>>, Malformed> {
         self.census[table as usize].get(&self.cache, || {
-            let packed = self.file.input(CENSUS + table as usize)?.rest();
-            let size = zstd::zstd_safe::get_frame_content_size(packed).ok().flatten();
-            let size = size.filter(|&size| size <= LARGEST_CENSUS as u64).ok_or(Malformed)?;
-            zstd::bulk::decompress(packed, size as usize).map_err(|_| Malformed)
+            codec::unpack(self.file.input(CENSUS + table as usize)?.rest(), LARGEST_CENSUS)
         })
     }
 }

@@ -29,6 +29,9 @@ const REDUCE: (u64, u32) = (0b0, 1);
 const BYTE: (u64, u32) = (0b110, 3);
 const END: (u64, u32) = (0b111, 3);
 
+/// By the next three bits, which is quicker than to count them.
+const LEADING_ONES: [u32; 8] = [0, 0, 0, 0, 1, 1, 2, 3];
+
 /// The section for `entries`, which all differ and are not empty.
 pub fn write<'a>(entries: impl ExactSizeIterator<Item = &'a [u8]>) -> Vec<u8> {
     let mut header = Vec::new();
@@ -84,7 +87,7 @@ impl Dictionary {
         let mut stack: Vec<(Symbol, u32, u8)> = Vec::new();
         while roots.len() < entries {
             steps = steps.checked_sub(1).filter(|_| text.len() <= LARGEST).ok_or(Malformed)?;
-            let (ones, start) = (bits.peek().leading_ones().min(3), text.len() as u32);
+            let (ones, start) = (LEADING_ONES[(bits.peek() >> 61) as usize], text.len() as u32);
             bits.skip((ones + 1).min(3));
             match (ones, &stack[..]) {
                 (0, &[.., (left, start, a), (right, _, b)]) if a.max(b) < HIGHEST => {

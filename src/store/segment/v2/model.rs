@@ -211,12 +211,17 @@ impl Model {
     }
 }
 
-/// Nothing is allocated for a count that the input does not bear out.
+/// Little is allocated for a count that the input does not bear out.
+#[inline]
 fn many<T>(
     count: usize,
     mut read: impl FnMut() -> Result<T, Malformed>,
 ) -> Result<Vec<T>, Malformed> {
-    (0..count).map(|_| read()).collect()
+    let mut all = Vec::with_capacity(count.min(1 << 16));
+    for _ in 0..count {
+        all.push(read()?);
+    }
+    Ok(all)
 }
 
 /// A model with its dictionary, laid out for decoding.

@@ -7,7 +7,7 @@ use super::dictionary::{Dictionary, Index};
 use super::directory::Directory;
 use super::ids::Packing;
 use super::model::{Loaded, Model};
-use crate::codec::{Input, Malformed};
+use crate::codec::{self, Input, Malformed};
 use crate::store::segment::cache::{Cache, Cached};
 use crate::store::segment::file::{File, Section};
 
@@ -30,7 +30,7 @@ pub const SECTIONS: usize = Part::Lanes as usize + 1;
 
 /// The sections that are zstd frames, and the most that one may unpack to.
 pub const COMPRESSED: [usize; 2] = [Part::Directory as usize, Part::Model as usize];
-const LARGEST_UNPACKED: u64 = 256 << 20;
+const LARGEST_UNPACKED: usize = 256 << 20;
 
 pub struct Opened {
     pub file: File,
@@ -62,8 +62,7 @@ impl Opened {
     }
 
     fn unpacked(&self, part: Part) -> Result<Vec<u8>, Malformed> {
-        let mut bytes = Vec::new();
-        unpack(self.whole(part)?, LARGEST_UNPACKED, &mut bytes).map(|()| bytes)
+        codec::unpack(self.whole(part)?, LARGEST_UNPACKED)
     }
 
     pub fn directory(&self) -> Result<Arc<Directory>, Malformed> {
@@ -113,13 +112,10 @@ impl Opened {
     ) -> Result<(), Malformed> {
         let chunk = directory.chunks.get(chunk).ok_or(Malformed)?;
         text.clear();
-        text.reserve_exact(chunk.bytes.min(LARGEST_UNPACKED as usize));
-        unpack(self.section(Part::Chunks).get(chunk.packed.clone())?, chunk.bytes as u64, text)?;
+        text.reserve_exact(chunk.bytes.min(LARGEST_UNPACKED));
+        let packed = self.section(Part::Chunks).get(chunk.packed.clone())?;
+        let decoder = zstd::Decoder::with_buffer(packed).map_err(|_| Malformed)?;
+        decoder.take(chunk.bytes as u64).read_to_end(text).map_err(|_| Malformed)?;
         if text.len() == chunk.bytes { Ok(()) } else { Err(Malformed) }
     }
-}
-
-fn unpack(packed: &[u8], most: u64, bytes: &mut Vec<u8>) -> Result<(), Malformed> {
-    let decoder = zstd::Decoder::with_buffer(packed).map_err(|_| Malformed)?;
-    decoder.take(most).read_to_end(bytes).map(drop).map_err(|_| Malformed)
 }
