@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use super::excerpt::Excerpt;
+use super::histogram::Buckets;
 use super::reading::{Reading, excerpt_weight};
 use super::scan::{Collector, HEAVY};
 use crate::store::{Block, Error};
@@ -49,17 +50,23 @@ impl Collector for Count {
     }
 }
 
-pub struct Times;
+/// For a histogram whose buckets are these or wider.
+pub struct Times(pub Buckets);
 
 impl Collector for Times {
-    /// Runs of lines in the same second: the first one's time, and their number.
+    /// Runs of lines in one bucket: a time in it, and their number.
     type Partial = Vec<(Millis, u64)>;
 
     fn weight(&self, block: &Block) -> u64 {
-        light_weight(block, 16).max(u64::from(block.lines) * size_of::<(Millis, u64)>() as u64)
+        let runs = if self.0.fits(block.earliest, block.latest) { 1 } else { block.lines };
+        light_weight(block, 16).max(u64::from(runs) * size_of::<(Millis, u64)>() as u64)
     }
 
     fn collect(&self, mut reading: Reading, runs: &mut Self::Partial) -> Result<(), Error> {
+        let &Block { earliest, latest, .. } = reading.block;
+        if self.0.fits(earliest, latest) {
+            return reading.count().map(|count| runs.push((earliest, count)));
+        }
         for (_, time) in reading.times()? {
             match runs.last_mut() {
                 Some((first, count)) if first.second() == time.second() => *count += 1,

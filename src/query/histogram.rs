@@ -26,6 +26,7 @@ pub struct Histogram {
     pub buckets: Vec<(Millis, u64)>,
 }
 
+#[derive(Clone)]
 pub struct Buckets {
     zone: TimeZone,
     width: i64,
@@ -52,9 +53,14 @@ impl Buckets {
         }
     }
 
+    /// Whether the range is within one bucket, as it then stays however they widen.
+    pub fn fits(&self, earliest: Millis, latest: Millis) -> bool {
+        self.start(earliest.second()) == self.start(latest.second())
+    }
+
     /// Adds lines that are somewhere in this range, unless it is not within one bucket.
     pub fn add_between(&mut self, earliest: Millis, latest: Millis, count: u64) -> bool {
-        let fits = self.start(earliest.second()) == self.start(latest.second());
+        let fits = self.fits(earliest, latest);
         self.add(earliest, if fits { count } else { 0 });
         fits
     }

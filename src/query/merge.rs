@@ -34,6 +34,9 @@ const SMALLEST_SHARE: usize = 1 << 10;
 /// The parts whose cursors are kept warm.
 const WARM_PARTS: usize = 4;
 
+/// The sources whose reading is begun beside that of the one whose turn it is.
+const RIVALS: usize = 3;
+
 /// Parts come before sources of the same time, since they may have a source with an earlier name.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Entry {
@@ -56,6 +59,8 @@ struct Source {
     /// Being read, each with a time that none of its lines is before.
     reading: Queue<(Vec<Excerpt>, Notes)>,
     reading_from: VecDeque<Millis>,
+    /// The latest time in the block whose reading was last begun.
+    reading_until: Millis,
     /// What was dropped of a block for lack of memory, and its first line's time.
     dropped: Option<(Arc<Cursors>, Candidates, Millis)>,
     /// By part.
@@ -187,6 +192,7 @@ impl Merge {
                 ready: VecDeque::new(),
                 reading: Queue::default(),
                 reading_from: VecDeque::new(),
+                reading_until: Millis(i64::MIN),
                 dropped: None,
                 untaken: BTreeMap::new(),
                 checked: 0,
@@ -236,7 +242,13 @@ impl Merge {
                 return self.read_one(place, cursors, block.remove(0), observer);
             }
         }
-        self.read_ahead(place);
+        self.read_ahead(place, true);
+        let rivals = self.read_rivals(self.sources[place].reading_until);
+        let reading = |place: usize| &self.sources[place].reading;
+        while reading(place).is_busy()
+            && (reading(place).help() || rivals.iter().any(|&rival| reading(rival).help()))
+        {
+        }
         let source = &mut self.sources[place];
         let weight = source.reading.weight();
         let (excerpts, notes) = source.reading.pop().unwrap_or_default();
@@ -247,8 +259,27 @@ impl Merge {
         notes.deliver(observer)
     }
 
-    /// Begins the source's next read if none is under way, and more while the window has room.
-    fn read_ahead(&mut self, place: usize) {
+    /// Sees that the sources next in the queue are being read if their time comes by `until`, and
+    /// gives their places.
+    fn read_rivals(&mut self, until: Millis) -> Vec<usize> {
+        let (mut next, mut rivals) = (Vec::new(), Vec::new());
+        while next.len() < RIVALS
+            && let Some(&Reverse((time, Entry::Source(_, place, _)))) = self.queue.peek()
+            && time <= until
+        {
+            next.extend(self.queue.pop());
+            let Source { ready, reading, dropped, .. } = &self.sources[place];
+            if ready.is_empty() && reading.is_empty() && dropped.is_none() {
+                self.read_ahead(place, false);
+            }
+            rivals.push(place);
+        }
+        self.queue.extend(next);
+        rivals
+    }
+
+    /// Begins the source's next reads while the window has room, and one in any case if it `is_due`.
+    fn read_ahead(&mut self, place: usize, is_due: bool) {
         let window = window(&self.running) as u64 * CHUNK;
         let most = (WAITING_LINES / 4 / self.sources.len()).clamp(1, CHUNK as usize) as u64;
         loop {
@@ -262,13 +293,15 @@ impl Merge {
             let Some(from) = source.untaken.values().next().and_then(Untaken::earliest) else {
                 return;
             };
-            if !source.reading.is_empty()
+            if !(is_due && source.reading.is_empty())
                 && (!has_room || self.parts.unopened_before(source, &self.pass).is_some())
             {
                 return;
             }
             let (cursors, chunk, weight) = take(source, source.appetite);
             source.appetite = (2 * weight).min(most);
+            let last = chunk.last().and_then(|found| found.blocks.last());
+            source.reading_until = last.map_or(from, |block| block.latest);
             let (pass, used) = (Arc::clone(&self.pass), Arc::clone(&cursors));
             source
                 .reading

@@ -139,7 +139,8 @@ impl Pass {
             return Vec::new();
         }
         let near_end = start.near_end && part == self.part_of(start.segment);
-        let plan = if near_end { Some(Plan::Scan) } else { selector.query.plan };
+        let needs_no_index = near_end || start.found.is_some();
+        let plan = if needs_no_index { Some(Plan::Scan) } else { selector.query.plan };
         let Some(view) = self.view(part, notes) else { return Vec::new() };
         let is_unwanted = |(label, end): &(Label, LineNumber)| *end <= start.first_wanted(label);
         if start.only_listed && ends(view).is_some_and(|ends| ends.iter().all(is_unwanted)) {
@@ -171,8 +172,10 @@ impl Pass {
             let lines = selector.query.lines_of(label.stream);
             let first = start.first_wanted(&label).max(lines.start);
             let blocks = &blocks[..blocks.partition_point(|block| block.first_line < lines.end)];
-            let blocks =
-                blocks[blocks.partition_point(|block| block.end_line() <= first)..].to_vec();
+            let blocks = &blocks[blocks.partition_point(|block| block.end_line() <= first)..];
+            let blocks = Vec::from_iter(
+                blocks.iter().filter(|it| start.may_want(label.stream, it)).copied(),
+            );
             found.extend((!blocks.is_empty()).then_some(Candidates { label, blocks, first }));
         }
         found

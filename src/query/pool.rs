@@ -56,11 +56,20 @@ impl<T: Send + 'static> Queue<T> {
         self.weight += weight;
     }
 
+    /// Runs the oldest job that has not been started. False if there is none.
+    pub fn help(&self) -> bool {
+        self.jobs.iter().any(|(_, job)| run(&job.work))
+    }
+
+    /// Whether the oldest job has yet to end.
+    pub fn is_busy(&self) -> bool {
+        self.jobs.front().is_some_and(|(_, first)| first.result.is_empty())
+    }
+
     /// The oldest job's result.
     pub fn pop(&mut self) -> Option<T> {
         // Waking a thread can take as long as a small task, so the consumer works while it waits.
-        let (_, first) = self.jobs.front()?;
-        while first.result.is_empty() && self.jobs.iter().any(|(_, job)| run(&job.work)) {}
+        while self.is_busy() && self.help() {}
         let (weight, first) = self.jobs.pop_front()?;
         self.weight -= weight;
         let outcome = first.result.recv().expect("a task that is taken sends its outcome");

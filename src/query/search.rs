@@ -115,7 +115,8 @@ impl Search {
         let rests = tallied::take(&self.pass, &self.start, observer, |tally, lines| {
             buckets.add_between(tally.earliest, tally.latest, lines)
         })?;
-        let (mut scan, mut left) = (self.scan(Arc::new(Times)).leaving(rests), self.limit());
+        let mut scan = self.scan(Arc::new(Times(buckets.clone()))).leaving(rests);
+        let mut left = self.limit();
         while left > 0
             && let Some(runs) = scan.next(observer)?
         {
@@ -178,7 +179,7 @@ impl Search {
 
     /// Where this pass begins, in a form that leaves out no line which is stored later.
     pub fn start(&self) -> Start {
-        let mut start = Start::clone(&self.start);
+        let mut start = Start { found: None, ..Start::clone(&self.start) };
         if std::mem::take(&mut start.only_listed) {
             let mut floors = self.pass.ends_from(start.segment);
             floors.extend(start.floors);

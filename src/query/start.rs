@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::store::{Label, LineNumber, SegmentNumber, StreamId};
+use crate::store::{Block, Label, LineNumber, SegmentNumber, StreamId};
 
 /// It holds for any later snapshot too, also after a restart: lines that a crash takes from the
 /// store are read again, and get the numbers that they had.
@@ -17,6 +17,8 @@ pub struct Start {
     pub floors: FxHashMap<StreamId, Floor>,
     /// Other streams are not wanted at all.
     pub only_listed: bool,
+    /// Those streams' selected lines, ascending, if they have been found already.
+    pub found: Option<Vec<(StreamId, LineNumber)>>,
     /// Only the last few lines of that segment are wanted, which a scan finds sooner than a climb.
     pub near_end: bool,
 }
@@ -36,6 +38,14 @@ impl Floor {
 }
 
 impl Start {
+    /// False if the block is known to have no selected line.
+    pub fn may_want(&self, stream: StreamId, block: &Block) -> bool {
+        self.found.as_ref().is_none_or(|found| {
+            let next = found.get(found.partition_point(|&it| it < (stream, block.first_line)));
+            next.is_some_and(|&it| it < (stream, block.end_line()))
+        })
+    }
+
     /// The first line wanted of a stream, which may be beyond its end.
     pub fn first_wanted(&self, label: &Label) -> LineNumber {
         match self.floors.get(&label.stream) {

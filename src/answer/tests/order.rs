@@ -119,6 +119,37 @@ fn time_order_changes_no_line_of_last_context_or_records() {
 }
 
 #[test]
+fn last_is_the_end_of_the_whole_answer_where_segments_overlap_in_time() {
+    for seed in 0..20 {
+        let (rng, mut store) = (&mut Rng::with_seed(seed), Fixture::new(Options::default()));
+        let (mut times, mut written) = ([0; 12], Vec::new());
+        for _ in 0..30 {
+            let (stream, mut text) = (rng.usize(..times.len()), String::new());
+            for _ in 0..rng.choice([2, 50, 2000]).unwrap() {
+                times[stream] += rng.i64(1..4);
+                // No two lines have the same time.
+                let time = Millis(NOW.0 - 86_400_000 + times[stream] * 100 + stream as i64);
+                let mark = if rng.u8(..) == 0 { "rare" } else { "usual" };
+                let line = format!("{:.3} {mark} n{}\n", time.to_timestamp(), rng.u16(..));
+                text += &line;
+                written.push(line);
+            }
+            store.append(stream as u64, text.as_bytes());
+            if rng.u8(..4) > 0 {
+                store.seal();
+            }
+        }
+        written.sort();
+        for (pattern, count) in [("", 8), ("", 900), ("rare", 5), ("rare", 40), ("n123", 7)] {
+            let all = Vec::from_iter(written.iter().filter(|it| it.contains(pattern)).cloned());
+            let last = ask(&store, &Query { last: Some(count as u64), ..by_time(pattern) });
+            let expected = all[all.len().saturating_sub(count)..].concat();
+            assert!(last == expected, "seed {seed}, the last {count} of {pattern:?}");
+        }
+    }
+}
+
+#[test]
 fn the_first_lines_come_before_most_blocks_are_read() {
     let mut store = Fixture::new(Options::default());
     for hour in 0..10 {
