@@ -26,6 +26,22 @@ pub struct Effect {
 }
 
 impl Effect {
+    /// Of no text.
+    pub const NONE: Effect = Effect {
+        ends: 0,
+        through: u64::MAX,
+        completes: 0,
+        length: 0,
+        contains: false,
+        ends_line: false,
+    };
+
+    /// The states that the piece carries on or completes.
+    #[inline]
+    pub fn accepts(&self) -> u64 {
+        self.completes | self.through >> self.length
+    }
+
     /// Moves only the matches that are under way over the piece, and says whether one of them ends.
     pub fn carry(&self, states: &mut u64) -> bool {
         let found = *states & self.completes != 0;
@@ -42,7 +58,7 @@ impl Effect {
     }
 
     /// The effect of this piece followed by `next`.
-    fn then(self, next: Effect) -> Effect {
+    pub fn then(self, next: Effect) -> Effect {
         let (mut ends, through) = (States(self.ends), (self.through << next.length) & next.through);
         Effect {
             contains: self.contains | next.advance(&mut ends),

@@ -2,14 +2,16 @@
 //!
 //! First each unit is judged with its slots left open: a slot may hold whatever its column's profile
 //! allows. That settles most lines, and tells which lanes a match in the others could touch. Only those
-//! are then decoded, and the needle's states are moved over the true values.
+//! are then decoded, and the needle's states are moved over those values that a match could pass through.
+
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use super::directory::Frame;
 use super::frame::{Decoded, Tables};
 use super::ids::{self, PACKINGS};
-use super::model::{Column, Step, Then};
+use super::model::{Column, Plan, Step, Then};
 use super::value::{JOINERS, KINDS, Kind};
 use crate::codec::Malformed;
 use crate::grammar::{Effect, Needle, Scanner, States};
@@ -71,6 +73,24 @@ impl Wildcard {
     }
 }
 
+/// Text whose effect is known, and then a slot that a match may pass through.
+#[derive(Clone, Copy)]
+struct Stage {
+    before: Effect,
+    slot: Option<Slot>,
+}
+
+#[derive(Clone, Copy)]
+struct Slot {
+    /// Its kind of open slot, and how many of that kind its unit has before it.
+    open: usize,
+    index: usize,
+    /// The states that it may carry on, and those that may begin in it and hold at its end.
+    enters: u64,
+    leaves: u64,
+    may_hold_all: bool,
+}
+
 /// Each stretch of ones in `bits`, which lacks the highest.
 fn stretches(mut bits: u64) -> impl Iterator<Item = u64> {
     std::iter::from_fn(move || {
@@ -105,6 +125,13 @@ fn ids_may_have(word: &Needle, tables: &Tables) -> Result<bool, Malformed> {
     Ok(found)
 }
 
+/// Adds a unit's open slots of each kind.
+#[inline]
+fn pass(plan: &Plan, passed: &mut [usize; OPEN]) {
+    KINDS.into_iter().for_each(|kind| passed[kind as usize] += plan.slots(kind).len());
+    passed[RARE] += plan.rare as usize;
+}
+
 pub struct Matcher {
     scanner: Scanner,
     /// The state in which the needle is whole.
@@ -118,6 +145,9 @@ pub struct Matcher {
     /// By number. The first is for the start of a line.
     possible: Vec<Possible>,
     numbers: FxHashMap<Possible, u32>,
+    /// By unit, its stages, once a line in doubt has had it.
+    courses: Vec<Option<Range<u32>>>,
+    stages: Vec<Stage>,
     /// By kind and place, for the frame at hand.
     effects: [Vec<Option<Effect>>; KINDS.len()],
     /// The lines of that frame which are in doubt, each with the index of its first unit.
@@ -154,6 +184,8 @@ impl Matcher {
             verdicts: vec![UNJUDGED; tables.loaded.plans.len()],
             possible: vec![Possible::default()],
             numbers: [(Possible::default(), 0)].into_iter().collect(),
+            courses: Vec::new(),
+            stages: Vec::new(),
             effects: Default::default(),
             doubts: Vec::new(),
             text: Vec::new(),
@@ -194,6 +226,21 @@ impl Matcher {
         Ok(())
     }
 
+    /// The step's kind of open slot, and what that may hold.
+    fn slot_of(&self, tables: &Tables, step: &Step) -> Option<(usize, Wildcard)> {
+        match step.then {
+            Then::Nothing => None,
+            Then::Rare => Some((
+                RARE,
+                Wildcard { positions: 2 * self.last - 1, shortest: 1, longest: u32::MAX },
+            )),
+            Then::Value(kind, column) => Some((
+                kind as usize,
+                self.wildcard(&tables.loaded.model.columns[usize::from(column)]),
+            )),
+        }
+    }
+
     fn wildcard(&self, Column { kind, profile, .. }: &Column) -> Wildcard {
         let any =
             self.positions[*kind as usize + usize::from(*kind == Kind::Id && profile.any_letter)];
@@ -225,16 +272,7 @@ impl Matcher {
                 effect.advance(&mut states);
                 all = states.0;
             }
-            let (own, wildcard) = match step.then {
-                Then::Nothing => continue,
-                Then::Rare => (
-                    RARE,
-                    Wildcard { positions: 2 * self.last - 1, shortest: 1, longest: u32::MAX },
-                ),
-                Then::Value(kind, column) => {
-                    (kind as usize, self.wildcard(&model.columns[usize::from(column)]))
-                }
-            };
+            let Some((own, wildcard)) = self.slot_of(tables, step) else { continue };
             let own_reach;
             (all, own_reach) = wildcard.pass(all, true);
             for (open, states) in through.iter_mut().enumerate() {
@@ -251,6 +289,35 @@ impl Matcher {
         self.verdicts[unit] =
             Verdict { entered, left, needs, ends_line: tables.loaded.plans[unit].ends_line };
         self.verdicts[unit]
+    }
+
+    /// The unit's stages. A slot that no match can pass through counts as text that is foreign to the needle.
+    #[inline(never)]
+    fn chart(&mut self, tables: &Tables, unit: usize) -> Range<u32> {
+        let (model, first) = (&tables.loaded.model, self.stages.len());
+        let (mut before, mut counts, mut possible) = (Effect::NONE, [0; OPEN], States(u64::MAX));
+        let mut steps = model.steps[model.units[unit].steps.clone()].iter().peekable();
+        while let Some(step) = steps.next() {
+            if let Some(effect) = self.effect_of(tables, step) {
+                before = before.then(effect);
+                effect.advance(&mut possible);
+            }
+            let Some((open, wildcard)) = self.slot_of(tables, step) else { continue };
+            let ((leaves, reached), enters) = (wildcard.pass(0, true), wildcard.positions >> 1);
+            let may_hold_all = reached & self.last != 0;
+            let next = steps.peek().and_then(|next| self.effect_of(tables, next));
+            let leads_on = leaves & next.unwrap_or(Effect::NONE).accepts() != 0;
+            if may_hold_all || leads_on || possible.0 & enters != 0 {
+                let slot = Some(Slot { open, index: counts[open], enters, leaves, may_hold_all });
+                self.stages.push(Stage { before, slot });
+                (before, possible.0) = (Effect::NONE, wildcard.pass(possible.0, true).0);
+            } else {
+                (before, possible.0) = (before.then(Effect::default()), 0);
+            }
+            counts[open] += 1;
+        }
+        self.stages.extend((before != Effect::NONE).then_some(Stage { before, slot: None }));
+        self.courses[unit].insert(first as u32..self.stages.len() as u32).clone()
     }
 
     /// Adds the lines in doubt that do hold the needle.
@@ -272,50 +339,54 @@ impl Matcher {
         }
         let packed =
             if is_needed(Kind::Id as usize) { tables.ids(&frame.frame)? } else { [&[][..]; 2] };
-        let (model, plans) = (&tables.loaded.model, &tables.loaded.plans);
+        let plans = &tables.loaded.plans;
+        self.courses.resize(plans.len(), None);
+        let effect_at = |matcher: &mut Matcher, open, number| match open {
+            _ if !is_needed(open) => Ok(Effect::default()),
+            RARE => frame.rare(number).map(|text| matcher.scanner.text(text)),
+            kind => matcher.effect_of_value(tables, frame, (kind, number), packed),
+        };
         // The next unit, and for each kind of open slot how many have been passed.
         let (mut at, mut passed) = (0, [0; OPEN]);
         for doubt in 0..self.doubts.len() {
             let (line, first_unit) = self.doubts[doubt];
-            for plan in frame.units[at..first_unit].iter().map(|&unit| &plans[unit as usize]) {
-                KINDS.into_iter().for_each(|kind| passed[kind as usize] += plan.slots(kind).len());
-                passed[RARE] += plan.rare as usize;
-            }
+            frame.units[at..first_unit]
+                .iter()
+                .for_each(|&it| pass(&plans[it as usize], &mut passed));
+            // A value that only the text after it could make matter is put off until that is seen.
+            let (mut states, mut put_off, mut found) = (States::default(), (0, 0, 0), false);
             at = first_unit;
-            let (mut states, mut next) = (States::default(), passed);
-            'line: for &unit in &frame.units[first_unit..] {
-                for step in &model.steps[model.units[unit as usize].steps.clone()] {
-                    let mut found =
-                        self.effect_of(tables, step).is_some_and(|it| it.advance(&mut states));
-                    let open = match step.then {
-                        Then::Nothing => OPEN,
-                        Then::Rare => RARE,
-                        Then::Value(kind, _) => kind as usize,
-                    };
-                    if let Some(number) =
-                        next.get_mut(open).map(|next| std::mem::replace(next, *next + 1))
-                    {
-                        let effect = match open {
-                            _ if !is_needed(open) => Effect::default(),
-                            RARE => self.scanner.text(frame.rare(number)?),
-                            kind => self.effect_of_value(tables, frame, (kind, number), packed)?,
-                        };
-                        found |= effect.advance(&mut states);
+            while !found {
+                let unit = frame.units[at] as usize;
+                let course = self.courses[unit].clone().unwrap_or_else(|| self.chart(tables, unit));
+                for stage in course {
+                    let Stage { before, slot } = self.stages[stage as usize];
+                    let (leaves, open, number) = std::mem::take(&mut put_off);
+                    if leaves & before.accepts() != 0 {
+                        effect_at(self, open, number)?.advance(&mut states);
                     }
-                    if found {
-                        lines.push(line);
-                        break 'line;
+                    found |= before.advance(&mut states);
+                    let Some(Slot { open, index, enters, leaves, may_hold_all }) = slot else {
+                        break;
+                    };
+                    if may_hold_all || states.0 & enters != 0 {
+                        found |= effect_at(self, open, passed[open] + index)?.advance(&mut states);
+                    } else {
+                        (states.0, put_off) = (0, (leaves, open, passed[open] + index));
                     }
                 }
-                if plans[unit as usize].ends_line {
+                pass(&plans[unit], &mut passed);
+                at += 1;
+                if plans[unit].ends_line {
                     break;
                 }
             }
+            lines.extend(found.then_some(line));
         }
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn effect_of_value(
         &mut self,
         tables: &Tables,
