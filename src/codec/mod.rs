@@ -5,7 +5,7 @@ pub mod bits;
 pub mod rans;
 mod varint;
 
-pub use varint::{Input, Malformed, Output};
+pub use varint::{Input, Malformed, Output, many};
 
 /// The content of a zstd frame that states its size, which must be `most` or less.
 pub fn unpack(frame: &[u8], most: usize) -> Result<Vec<u8>, Malformed> {

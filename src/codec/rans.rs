@@ -1,6 +1,6 @@
 //! Entropy coding of tokens by rANS, so that a token which is nearly certain costs nearly nothing.
 
-use super::varint::{Input, Malformed, Output};
+use super::varint::{Input, Malformed, Output, many};
 
 /// The frequencies of a table add up to two to this power.
 const PRECISION: u32 = 12;
@@ -44,10 +44,7 @@ pub fn write_table(table: &[Share], output: &mut Vec<u8>) {
 
 pub fn read_table(input: &mut Input) -> Result<Vec<Share>, Malformed> {
     let tokens = usize::from(input.number::<u16>()?);
-    let mut table = Vec::with_capacity(tokens);
-    for _ in 0..tokens {
-        table.push(Share { token: input.number()?, ..Share::default() });
-    }
+    let mut table = many(tokens, || Ok(Share { token: input.number()?, ..Share::default() }))?;
     let mut first = TOTAL as u16;
     for share in table.iter_mut().skip(1) {
         share.frequency = input.number()?;

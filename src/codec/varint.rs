@@ -113,3 +113,16 @@ impl<'a> Input<'a> {
         self.take(length)
     }
 }
+
+/// So many of what `read` gives. Little is allocated for a count that the input does not bear out.
+#[inline]
+pub fn many<T>(
+    count: usize,
+    mut read: impl FnMut() -> Result<T, Malformed>,
+) -> Result<Vec<T>, Malformed> {
+    let mut all = Vec::with_capacity(count.min(1 << 16));
+    for _ in 0..count {
+        all.push(read()?);
+    }
+    Ok(all)
+}

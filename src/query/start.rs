@@ -17,7 +17,8 @@ pub struct Start {
     pub floors: FxHashMap<StreamId, Floor>,
     /// Other streams are not wanted at all.
     pub only_listed: bool,
-    /// Those streams' selected lines, ascending, if they have been found already.
+    /// Those streams' selected lines, ascending, if they have been found already. This holds for
+    /// one snapshot only, so it is not handed on.
     pub found: Option<Vec<(StreamId, LineNumber)>>,
     /// Only the last few lines of that segment are wanted, which a scan finds sooner than a climb.
     pub near_end: bool,

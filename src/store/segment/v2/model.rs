@@ -6,7 +6,7 @@ use super::dictionary::Dictionary;
 use super::history::ANSWER_BITS;
 use super::value::{KINDS, Kind, Shape, Value};
 use crate::codec::rans::{self, Share};
-use crate::codec::{Input, Malformed, Output};
+use crate::codec::{Input, Malformed, Output, many};
 use crate::store::segment::cache::Weigh;
 
 /// The first tables are shared: two for times, one for the units after a rare one, and one for the rare
@@ -209,19 +209,6 @@ impl Model {
         let sound = next_table <= tables && columns <= MOST_COLUMNS && units <= MOST_UNITS;
         if sound { Ok(model) } else { Err(Malformed) }
     }
-}
-
-/// Little is allocated for a count that the input does not bear out.
-#[inline]
-fn many<T>(
-    count: usize,
-    mut read: impl FnMut() -> Result<T, Malformed>,
-) -> Result<Vec<T>, Malformed> {
-    let mut all = Vec::with_capacity(count.min(1 << 16));
-    for _ in 0..count {
-        all.push(read()?);
-    }
-    Ok(all)
 }
 
 /// A model with its dictionary, laid out for decoding.
